@@ -1,0 +1,1 @@
+"""Argument parsing and printing. The work itself is done by the other packages."""

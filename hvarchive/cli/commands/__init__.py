@@ -1,0 +1,1 @@
+"""One module per command or group. Each imports what it needs only when it runs."""

@@ -1,0 +1,54 @@
+"""The `hvarchive` command: gathers the subcommands and turns errors into exit codes."""
+
+import pkgutil
+import sys
+from importlib import import_module
+from typing import Annotated
+
+import typer
+
+from hvarchive.cli import commands
+from hvarchive.errors import HvarchiveError
+from hvarchive.text import printable
+
+app = typer.Typer(
+    no_args_is_help=True,
+    pretty_exceptions_enable=False,
+    rich_markup_mode=None,
+    context_settings={"help_option_names": ["-h", "--help"]},
+)
+for module in pkgutil.iter_modules(commands.__path__):
+    app.add_typer(import_module(f"{commands.__name__}.{module.name}").app)
+
+
+def _show_version(wanted: bool) -> None:
+    if wanted:
+        from importlib.metadata import version
+
+        print(f"hvarchive {version('hvarchive')}")
+        raise typer.Exit
+
+
+@app.callback()
+def options(
+    version: Annotated[
+        bool,
+        typer.Option("--version", callback=_show_version, is_eager=True, help="Show the version."),
+    ] = False,
+) -> None:
+    """A durable, bounded Pareto archive with an exact incremental hypervolume.
+
+    \b
+    Examples:
+      hvarchive demo
+      hvarchive serve --reference "1.1 1.1 1.1" --capacity 100
+      hvarchive push front.csv
+    """
+
+
+def main() -> None:
+    try:
+        app(prog_name="hvarchive")
+    except HvarchiveError as error:
+        print(f"hvarchive: {printable(str(error))}", file=sys.stderr)
+        sys.exit(error.exit_code)

@@ -1,0 +1,1 @@
+"""Engines take clean, minimised points through dominance, contribution and eviction."""

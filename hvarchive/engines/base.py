@@ -1,0 +1,125 @@
+"""What every engine does. Engines see minimised points of the right length, and nothing else.
+
+After every call there are at most `capacity` members and none weakly dominates another.
+The next to be evicted is the member farthest outside the reference box, or else the least
+contributor; a tie takes the greatest id. With `keep_extremes`, the oldest of the best members on
+each objective is passed over unless every member is one. Decisions depend on the members and
+`state()` alone, so an engine that was restored goes on as if it had never stopped.
+"""
+
+import math
+from abc import ABC, abstractmethod
+from collections.abc import Sequence
+from typing import Any, ClassVar
+
+import numpy as np
+from numpy.typing import NDArray
+
+ACCEPTED, CROWDED, DOMINATED, DUPLICATE, INFEASIBLE, INVALID = range(6)
+UNDECIDED = 255
+
+Floats = NDArray[np.float64]
+Ids = NDArray[np.int64]
+Codes = NDArray[np.uint8]
+
+# Work is counted, not timed, so that runs can be replayed. One unit is about a nanosecond.
+UNLIMITED_EFFORT = 2**62
+
+
+class Engine(ABC):
+    name: ClassVar[str]
+    is_estimate: ClassVar[bool] = False
+
+    def __init__(
+        self, reference: Sequence[float], capacity: int | None, keep_extremes: bool = False
+    ) -> None:
+        self.reference = tuple(reference)
+        self.capacity = capacity
+        self.keep_extremes = keep_extremes
+
+    @abstractmethod
+    def __len__(self) -> int: ...
+
+    @abstractmethod
+    def volume(self) -> float:
+        """Return the running hypervolume, in O(1)."""
+
+    @abstractmethod
+    def add(self, point: Sequence[float], point_id: int) -> int:
+        """Return the outcome's code: INVALID for NaN, infinity or a volume that would overflow.
+
+        Ids must grow from call to call.
+        """
+
+    @abstractmethod
+    def take_departures(self) -> list[int]:
+        """Return the ids of the members that left since the last call, for whatever reason."""
+
+    @abstractmethod
+    def remove(self, point_id: int) -> bool:
+        """Remove a member; return False if there is none with this id."""
+
+    @abstractmethod
+    def resize(self, capacity: int | None) -> None:
+        """Set the capacity, evicting one member at a time until the rest fit."""
+
+    @abstractmethod
+    def members(self) -> tuple[Ids, Floats]:
+        """Return new arrays of the ids and the points, oldest first."""
+
+    @abstractmethod
+    def contributions(self) -> Floats:
+        """Return each member's exclusive volume, oldest first."""
+
+    @abstractmethod
+    def improvement(self, points: Floats) -> Floats:
+        """Return the volume that each finite point would add on its own, before any eviction."""
+
+    @abstractmethod
+    def state(self) -> list[Any]:
+        """Return the few plain values that `restore` needs besides the members."""
+
+    @abstractmethod
+    def restore(self, ids: Ids, points: Floats, state: Sequence[Any] | None) -> None:
+        """Fill an empty engine with mutually non-dominated points, oldest first, evicting none.
+
+        Without a state the volume is computed afresh.
+        """
+
+    @abstractmethod
+    def _effort_per_candidate(self) -> int:
+        """Return the rough cost of one `add` at the present size."""
+
+    def add_many(
+        self, points: Floats, first_id: int, codes: Codes, volumes: Floats, effort: int
+    ) -> int:
+        """Decide the UNDECIDED rows in order, and note the volume after every row.
+
+        Row i has the id `first_id + i`. Stop once `effort` is spent, but not before the first
+        row. Return the number of rows done.
+        """
+        for row, point in enumerate(points):
+            if codes[row] == UNDECIDED:
+                codes[row] = self.add(point.tolist(), first_id + row)
+                effort -= self._effort_per_candidate()
+            volumes[row] = self.volume()
+            if effort <= 0:
+                return row + 1
+        return len(points)
+
+    def settle(self, effort: int) -> bool:
+        """Work ahead for `contributions`; return True once that call would be quick."""
+        return True
+
+    def standard_error(self) -> float:
+        """Return the standard error of `volume`."""
+        return 0.0
+
+    def outside(self) -> tuple[int, list[int]]:
+        """Count the members that do not strictly beat the reference: in all, and per objective."""
+        misses = self.members()[1] >= np.array(self.reference)
+        return int(misses.any(axis=1).sum()), misses.sum(axis=0).tolist()
+
+
+def is_finite(point: Sequence[float]) -> bool:
+    return all(-math.inf < value < math.inf for value in point)
