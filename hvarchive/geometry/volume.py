@@ -1,0 +1,119 @@
+"""The hypervolume of a whole set, in floating point or exactly."""
+
+import math
+from collections.abc import Iterable, Sequence
+from fractions import Fraction
+from operator import itemgetter, le, lt, sub
+
+import numpy as np
+
+from hvarchive.geometry import compiled
+from hvarchive.geometry.maxima import maxima
+from hvarchive.geometry.sweep import MAX_OBJECTIVES, sweep_volume
+from hvarchive.geometry.types import Floats, Reference
+
+# Above this, whatever was lost to underflow in any number of terms is less than one rounding.
+_SAFE_FROM_UNDERFLOW = 1e-280
+_MOOCORE_MAX_OBJECTIVES = 31
+
+
+def volume(points: Floats, reference: Reference) -> float:
+    """Return the hypervolume; infinity only if the true value is too large for a float.
+
+    Up to three objectives it costs O(n log n) and is right to a few units in the last place.
+    """
+    if len(points) == 0:
+        return 0.0
+    corner = [float(value) for value in reference]
+    if len(corner) <= MAX_OBJECTIVES:
+        value = _swept(points, corner)
+        # An area that underflowed is multiplied by a height afterwards, and so is its error.
+        height = corner[-1] - float(points[:, -1].min())
+        if _SAFE_FROM_UNDERFLOW * max(1.0, height) < value < math.inf:
+            return value
+    return _rescaled(points[(points < corner).all(axis=1)], corner)
+
+
+def _swept(points: Floats, reference: list[float]) -> float:
+    if len(reference) == 1:
+        return max(0.0, reference[0] - float(points.min()))
+    if compiled.AVAILABLE:
+        return compiled.kernel.volume(points, reference)
+    return sweep_volume(points.tolist(), reference)
+
+
+def _rescaled(inside: Floats, reference: list[float]) -> float:
+    """Shrink each axis by a power of two until the boxes fit in the unit cube, and measure there.
+
+    Rounding each side of each box once moves their union by at most one rounding per objective.
+    """
+    if len(inside) == 0:
+        return 0.0
+    corner = np.array(reference)
+    with np.errstate(over="ignore", under="ignore"):
+        sides = corner - inside
+        too_long = np.isinf(sides)
+        mantissas, exponents = np.frexp(np.where(too_long, corner / 2 - inside / 2, sides))
+        exponents += too_long
+        scales = exponents.max(axis=0)
+        shrunk = np.ascontiguousarray(-np.ldexp(mantissas, exponents - scales))
+
+    origin = [0.0] * len(reference)
+    value = _swept(shrunk, origin) if len(origin) <= MAX_OBJECTIVES else _by_moocore(shrunk)
+    try:
+        if value is not None and value > _SAFE_FROM_UNDERFLOW:
+            return math.ldexp(value, int(scales.sum()))
+        return float(exact_volume(inside.tolist(), reference))
+    except OverflowError:
+        return math.inf
+
+
+def _by_moocore(points: Floats) -> float | None:
+    """Return the volume up to the origin, or None if there are more objectives than it takes."""
+    import moocore
+
+    objectives = points.shape[1]
+    if objectives > _MOOCORE_MAX_OBJECTIVES:
+        return None
+    # Its cost is steep in the number of rows, so it gets only those that count.
+    front = points[maxima(points) & (points < 0).all(axis=1)]
+    return float(moocore.hypervolume(front, ref=np.zeros(objectives))) if len(front) else 0.0
+
+
+def exact_volume(
+    points: Iterable[Sequence[Fraction | float]], reference: Sequence[Fraction | float]
+) -> Fraction:
+    """Return the hypervolume with no rounding, for any number of objectives.
+
+    >>> exact_volume([(Fraction(1, 3), 0, 0, 0)], (1, 1, 1, 1))
+    Fraction(2, 3)
+    """
+    rows = [reference, *(point for point in points if all(map(lt, point, reference)))]
+    # Integers over one denominator per axis are many times faster than fractions.
+    columns, denominator = [], 1
+    for values in zip(*rows, strict=True):
+        column = [Fraction(value) for value in values]
+        common = math.lcm(*(value.denominator for value in column))
+        columns.append([int(value.numerator) * (common // value.denominator) for value in column])
+        denominator *= common
+    corner, *scaled = zip(*columns, strict=True)
+    return Fraction(_sliced(scaled, corner), denominator)
+
+
+def _sliced(points: list[tuple[int, ...]], reference: tuple[int, ...]) -> int:
+    """Sweep the last objective. Each point adds to the slice what earlier ones leave of its box."""
+    if len(reference) <= MAX_OBJECTIVES:
+        return sweep_volume(points, reference)
+    base_corner = reference[:-1]
+    earlier: list[tuple[int, ...]] = []
+    total = 0
+    for point in sorted(points, key=itemgetter(-1)):
+        base = point[:-1]
+        if any(all(map(le, other, base)) for other in earlier):
+            continue
+        # Sorted, so that among equal heights the dominating overlap comes first.
+        overlaps = sorted({tuple(map(max, other, base)) for other in earlier})
+        covered = _sliced(overlaps, base_corner) if overlaps else 0
+        total += (math.prod(map(sub, base_corner, base)) - covered) * (reference[-1] - point[-1])
+        earlier = [other for other in earlier if not all(map(le, base, other))] + [base]
+    return total
