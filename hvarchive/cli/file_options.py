@@ -1,0 +1,152 @@
+"""The options of every command that reads point files, and its progress bar.
+
+A command lists the options as parameters, and reads like this:
+
+    options = read_options(columns, constraints, delimiter, decimal, header, skip_rows, encoding)
+    with reading(paths := input_paths(files)) as progress:
+        for chunk in read_chunks(paths, options, progress.notify, progress.advance):
+            ...
+"""
+
+import sys
+from collections.abc import Callable, Iterator, Sequence
+from contextlib import contextmanager
+from pathlib import Path
+from typing import Annotated, NamedTuple
+
+import typer
+
+from hvarchive.cli.values import parse_list
+from hvarchive.errors import InputError
+from hvarchive.files.options import WHITE_SPACE, Notify, ReadOptions
+from hvarchive.files.sources import STANDARD_INPUT
+from hvarchive.text import printable
+
+_DELIMITER_WORDS = {"tab": "\t", "\\t": "\t", "space": WHITE_SPACE, "comma": ",", "semicolon": ";"}
+_DECIMAL_WORDS = {"point": ".", "dot": ".", "comma": ","}
+
+Files = Annotated[
+    list[str] | None,
+    typer.Argument(
+        metavar="[FILE]...",
+        show_default=False,
+        help="Plain, CSV, TSV, JSON, JSON Lines or .npy files, compressed or not. "
+        "With none, or with -, read standard input.",
+    ),
+]
+Columns = Annotated[
+    str | None,
+    typer.Option(
+        "--columns",
+        metavar="LIST",
+        help="The objectives, by name or by position from 1: cost,mass or 2,3 or 2-4. "
+        "The other columns become the payload.",
+    ),
+]
+Constraints = Annotated[
+    str | None,
+    typer.Option(
+        "--constraints",
+        metavar="LIST",
+        help="Columns of constraint values. A row with one above zero is infeasible.",
+    ),
+]
+Delimiter = Annotated[
+    str | None,
+    typer.Option(
+        "--delimiter", metavar="CHAR", help="What separates values: a character, tab or space."
+    ),
+]
+Decimal = Annotated[
+    str | None, typer.Option("--decimal", metavar="MARK", help="The decimal mark: point or comma.")
+]
+Header = Annotated[
+    bool | None,
+    typer.Option(
+        "--header/--no-header", show_default=False, help="Whether a line names the columns."
+    ),
+]
+SkipRows = Annotated[
+    int,
+    typer.Option(
+        "--skip-rows", metavar="N", min=0, show_default=False, help="Ignore the first N lines."
+    ),
+]
+Encoding = Annotated[
+    str | None,
+    typer.Option("--encoding", metavar="NAME", help="The text's encoding, such as cp1251."),
+]
+
+
+def read_options(
+    columns: str | None,
+    constraints: str | None,
+    delimiter: str | None,
+    decimal: str | None,
+    header: bool | None,
+    skip_rows: int,
+    encoding: str | None,
+    *,
+    objectives: int | None = None,
+    names: Sequence[str] | None = None,
+) -> ReadOptions:
+    """Gather the options. Pass the `objectives` and `names` that the points must have, if known."""
+    return ReadOptions(
+        columns=parse_list(columns),
+        constraints=parse_list(constraints),
+        delimiter=delimiter and _DELIMITER_WORDS.get(delimiter.lower(), delimiter),
+        decimal=decimal and _DECIMAL_WORDS.get(decimal.lower(), decimal),
+        header=header,
+        skip_rows=skip_rows,
+        encoding=encoding,
+        objectives=objectives,
+        names=tuple(names) if names else None,
+    )
+
+
+def input_paths(files: Sequence[str] | None) -> list[str]:
+    """Return the files, or standard input if there are none. A missing one is refused at once."""
+    paths = list(files or [STANDARD_INPUT])
+    for path in paths:
+        if path != STANDARD_INPUT:
+            try:
+                Path(path).stat()
+            except OSError as error:
+                raise InputError(f"cannot read {path}: {error.strerror}.") from None
+    if not files and sys.stdin.isatty():
+        remark("reading points from standard input; end with Ctrl-D.")
+    return paths
+
+
+def remark(text: str) -> None:
+    """Tell the user something on standard error."""
+    print(f"hvarchive: {printable(text)}", file=sys.stderr)
+
+
+class ReadProgress(NamedTuple):
+    """The two callbacks of `read_chunks`."""
+
+    notify: Notify
+    advance: Callable[[int], None]
+
+
+@contextmanager
+def reading(paths: Sequence[str], quiet: bool = False) -> Iterator[ReadProgress]:
+    """Show a progress bar while reading, if standard error is a terminal and not `quiet`.
+
+    Remarks are shown either way, since they tell of guesses and of rows left out.
+    """
+    is_typed = STANDARD_INPUT in paths and sys.stdin.isatty()
+    if quiet or is_typed or not sys.stderr.isatty():
+        yield ReadProgress(remark, lambda size: None)
+        return
+    from rich.console import Console
+    from rich.progress import BarColumn, DownloadColumn, Progress, TimeRemainingColumn
+
+    files = [Path(path) for path in paths if path != STANDARD_INPUT and Path(path).is_file()]
+    total = sum(file.stat().st_size for file in files) if len(files) == len(paths) else None
+    columns = ("Reading", BarColumn(), DownloadColumn(), TimeRemainingColumn())
+    console = Console(stderr=True)
+    with Progress(*columns, console=console, transient=True, redirect_stdout=False) as bar:
+        task = bar.add_task("", total=total)
+        yield ReadProgress(remark, lambda size: bar.advance(task, size))

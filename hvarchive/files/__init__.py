@@ -1,0 +1,1 @@
+"""Reading and writing point files. `reader.read_chunks` and `writers.write_points` lead in."""

@@ -1,0 +1,164 @@
+"""Reading NumPy's .npy files piece by piece, and never through pickle."""
+
+import io
+import math
+import shutil
+import tempfile
+import tokenize
+import warnings
+from collections.abc import Iterator
+from functools import partial
+from typing import Any
+
+import numpy as np
+from numpy.lib import format as npy
+from numpy.typing import NDArray
+
+from hvarchive.errors import InputError
+from hvarchive.files.chunks import Chunk, Contents, LazyPayloads, Part
+from hvarchive.files.columns import Column, Roles, assign_roles
+from hvarchive.files.options import Notify, ReadOptions
+from hvarchive.files.sources import BLOCK_BYTES, BlockStream
+
+MAGIC = npy.MAGIC_PREFIX
+_NUMERIC_KINDS = "fiu"
+_MAX_COLUMNS = 1 << 16
+_MAX_ROW_BYTES = 1 << 24
+
+
+def open_array(
+    blocks: Iterator[bytes], source: str, options: ReadOptions, notify: Notify
+) -> Contents:
+    """Open rows by objectives, sets by rows by objectives, or rows with named fields."""
+    stream = io.BufferedReader(BlockStream(blocks))
+    shape, is_fortran, dtype = _read_header(stream, source)
+    if dtype.names and len(shape) == 1:
+        columns = [
+            Column(name, () if dtype[name].kind in _NUMERIC_KINDS else ("text",))
+            for name in dtype.names
+        ]
+        roles = assign_roles(columns, options, source, notify)
+        for index in (*roles.objectives, *roles.constraints):
+            if not columns[index].is_numeric():
+                raise InputError(
+                    f"{source}: the field {columns[index].name!r} does not hold single numbers. "
+                    "Pick others with --columns."
+                )
+    else:
+        shape = _table_shape(shape, dtype, source, options)
+        columns = [Column("")] * shape[-1]
+        roles = assign_roles(columns, options, source, notify)
+
+    def parts() -> Iterator[Part]:
+        start = 0
+        for rows in (_by_columns if is_fortran else _by_rows)(stream, shape, dtype, source):
+            yield partial(_parse, rows, start, shape[1] if len(shape) == 3 else 0, roles, source)
+            start += len(rows)
+        if stream.read(1):
+            raise InputError(f"{source} has more data after its array. Save one array to a file.")
+
+    return Contents(len(roles.objectives), roles.names, parts())
+
+
+def _read_header(stream: Any, source: str) -> tuple[tuple[int, ...], bool, np.dtype[Any]]:
+    try:
+        version = npy.read_magic(stream)
+        read = npy.read_array_header_1_0 if version == (1, 0) else npy.read_array_header_2_0
+        with warnings.catch_warnings(action="ignore"):
+            shape, is_fortran, dtype = read(stream)
+        if version >= (3, 0) and dtype.names:
+            # Version 3 differs only in that its names are UTF-8.
+            dtype.names = tuple(name.encode("latin-1").decode() for name in dtype.names)
+        if min(shape, default=0) < 0 or not 0 < dtype.itemsize <= _MAX_ROW_BYTES:
+            raise ValueError("impossible sizes")
+    except InputError:
+        raise
+    except (ValueError, TypeError, SyntaxError, IndexError, tokenize.TokenError):
+        raise InputError(f"{source} has a damaged .npy header. Save it again.") from None
+    if dtype.hasobject:
+        raise InputError(
+            f"{source} holds pickled objects, which are unsafe to load. "
+            "Save it with numpy.save(file, array.astype(float))."
+        )
+    return tuple(map(int, shape)), is_fortran and len(shape) > 1, dtype
+
+
+def _table_shape(
+    shape: tuple[int, ...], dtype: np.dtype[Any], source: str, options: ReadOptions
+) -> tuple[int, ...]:
+    if len(shape) == 1 and options.objectives in (1, shape[0]):
+        shape = (shape[0], 1) if options.objectives == 1 else (1, shape[0])
+    is_table = len(shape) in (2, 3) and 0 < shape[-1] <= _MAX_COLUMNS
+    if not is_table or dtype.kind not in _NUMERIC_KINDS:
+        raise InputError(
+            f"{source} holds {dtype} values in the shape {shape}. "
+            "Save real numbers in the shape (points, objectives)."
+        )
+    return shape
+
+
+def _rows_per_part(shape: tuple[int, ...], dtype: np.dtype[Any]) -> int:
+    return max(BLOCK_BYTES // (dtype.itemsize * (1 if dtype.names else shape[-1])), 1)
+
+
+def _cut_short(source: str) -> InputError:
+    return InputError(f"{source} ends before its array does. Copy or save it again.")
+
+
+def _by_rows(
+    stream: Any, shape: tuple[int, ...], dtype: np.dtype[Any], source: str
+) -> Iterator[NDArray[Any]]:
+    row_shape = () if dtype.names else shape[-1:]
+    total, step = math.prod(shape if dtype.names else shape[:-1]), _rows_per_part(shape, dtype)
+    for start in range(0, total, step):
+        size = min(step, total - start) * math.prod(row_shape) * dtype.itemsize
+        data = stream.read(size)
+        if len(data) < size:
+            raise _cut_short(source)
+        yield np.frombuffer(data, dtype).reshape(-1, *row_shape)
+
+
+def _by_columns(
+    stream: Any, shape: tuple[int, ...], dtype: np.dtype[Any], source: str
+) -> Iterator[NDArray[Any]]:
+    """Read an array stored column by column, as pandas gives them, through a scratch file."""
+    total, step = math.prod(shape[:-1]), _rows_per_part(shape, dtype)
+    if not total:
+        return
+    with tempfile.TemporaryFile() as scratch:
+        shutil.copyfileobj(stream, scratch)
+        if scratch.tell() != math.prod(shape) * dtype.itemsize:
+            raise InputError(f"{source} is not as long as its array. Copy or save it again.")
+        scratch.flush()
+        for start in range(0, total, step):
+            # A fresh map for each piece lets the system drop the pages already read.
+            array = np.memmap(scratch, dtype, "r", shape=shape, order="F")
+            rows = np.arange(start, min(start + step, total))
+            yield np.array(array[np.unravel_index(rows, shape[:-1])])
+
+
+def _parse(rows: NDArray[Any], start: int, set_size: int, roles: Roles, source: str) -> Chunk:
+    def take(indexes: tuple[int, ...]) -> NDArray[np.float64]:
+        names = rows.dtype.names
+        columns = [rows[names[index]] if names else rows[:, index] for index in indexes]
+        with np.errstate(all="ignore"):
+            return np.column_stack([column.astype(np.float64) for column in columns])
+
+    def payload(row: Any) -> dict[str, Any]:
+        return {key: _plain(row[index]) for index, key in roles.payload.items()}
+
+    numbers = np.arange(start, start + len(rows), dtype=np.int64)
+    return Chunk(
+        source,
+        roles.names,
+        take(roles.objectives),
+        numbers + 1,
+        LazyPayloads(rows, payload) if roles.payload else None,  # type: ignore[arg-type]
+        np.maximum(take(roles.constraints), 0).sum(axis=1) if roles.constraints else None,
+        numbers // set_size if set_size else None,
+        unit="row",
+    )
+
+
+def _plain(value: Any) -> Any:
+    return str(value) if value.dtype.kind in "Mmc" else value.tolist()

@@ -1,0 +1,78 @@
+"""What the reader hands out: a file's rows, a bounded number at a time."""
+
+from collections import Counter
+from collections.abc import Callable, Iterator, Sequence
+from dataclasses import dataclass, field
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+
+@dataclass(frozen=True)
+class Chunk:
+    """Consecutive rows of one file. The arrays and the payloads are aligned.
+
+    source: the file's name, for messages.
+    names: the objectives' names, if the file gives them.
+    points: float64, (rows, objectives). NaN and infinity are kept; a missing value is NaN.
+    lines: where each row is, from 1, counted in `unit`s. `place(row)` puts that in words.
+    payloads: each row's other columns, usually as a dict; None if there are none. They are made
+        on demand: a slice, or `list()`, gives a plain list.
+    violations: float64, or None if the file has no constraints.
+    sets: the number of each row's set within the file, or None if the form has no sets.
+    skipped: how many rows around these were left out, by reason.
+    """
+
+    source: str
+    names: tuple[str, ...] | None
+    points: NDArray[np.float64]
+    lines: NDArray[np.int64]
+    payloads: Sequence[Any] | None = None
+    violations: NDArray[np.float64] | None = None
+    sets: NDArray[np.int64] | None = None
+    skipped: Counter[str] = field(default_factory=Counter)
+    unit: str = "line"
+
+    def __len__(self) -> int:
+        return len(self.points)
+
+    def place(self, row: int) -> str:
+        """Say where a row of this chunk came from, as in "front.csv, line 12"."""
+        return f"{self.source}, {self.unit} {self.lines[row]}"
+
+
+Part = Callable[[], Chunk]
+"""A piece of a file that is yet to be parsed. It can be pickled, and parsed anywhere."""
+
+
+@dataclass(frozen=True)
+class Contents:
+    """An opened file. `objectives` is None if it is too empty to tell.
+
+    With `gaps_end_sets`, any line that holds no point ends a set.
+    """
+
+    objectives: int | None = None
+    names: tuple[str, ...] | None = None
+    parts: Iterator[Part] = field(default_factory=lambda: iter(()))
+    gaps_end_sets: bool = False
+
+
+class LazyPayloads(Sequence[Any]):
+    """Payloads made only when asked for, since a bounded archive keeps few of a long log's."""
+
+    def __init__(self, rows: Sequence[Any], make: Callable[[Any], Any]) -> None:
+        self._rows = rows
+        self._make = make
+
+    def __len__(self) -> int:
+        return len(self._rows)
+
+    def __iter__(self) -> Iterator[Any]:
+        return map(self._make, self._rows)
+
+    def __getitem__(self, index: int | slice) -> Any:
+        if isinstance(index, slice):
+            return [self._make(row) for row in self._rows[index]]
+        return self._make(self._rows[index])

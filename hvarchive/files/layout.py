@@ -1,0 +1,241 @@
+"""Working out a text table's layout from its first rows: titles, header, width, decimal mark."""
+
+import re
+from collections.abc import Sequence
+from dataclasses import dataclass
+from itertools import zip_longest
+
+from hvarchive.errors import InputError
+from hvarchive.files.cells import (
+    COMMA,
+    POINT,
+    NumberStyle,
+    decimal_evidence,
+    is_meant_as_number,
+    is_missing,
+    is_number,
+    is_whole,
+)
+from hvarchive.files.columns import Column
+from hvarchive.files.exported import contribution_column, names_in_comment
+from hvarchive.files.lines import LineBlock
+from hvarchive.files.options import WHITE_SPACE, Notify, ReadOptions
+from hvarchive.files.rows import Row, is_comment, split_rows, usual_width
+
+_UNIT = re.compile(r"-?|[(\[].*[)\]]")
+
+
+@dataclass(frozen=True)
+class Layout:
+    """The rows of a table start at `first_line`, and have a cell for each of the `columns`.
+
+    header: the header as it was written, to know it if it comes again.
+    names_from: "header", "comment", "export" for a comment that we wrote, or None.
+    """
+
+    columns: list[Column]
+    first_line: int
+    header: Row | None
+    names_from: str | None
+
+
+def find_layout(
+    sample: LineBlock, delimiter: str, options: ReadOptions, source: str, notify: Notify
+) -> Layout | None:
+    """Return the layout, or None if the sample holds nothing but comments."""
+    rows = split_rows(sample, delimiter)
+    if delimiter != WHITE_SPACE:
+        width = usual_width([row for row in rows if not is_comment(row.cells)])
+        rows = [row for row in rows if not is_comment(row.cells, width)]
+    if not rows:
+        return None
+    header, data = _split_at_header(rows, delimiter, options, source)
+    first_line = data[0].line if data else rows[-1].line + "".join(rows[-1].cells).count("\n") + 1
+    titles = [row for row in rows if row.line < first_line and row is not header]
+    width = usual_width(data) or len((data[0] if data else header or rows[0]).cells)
+    data = [row for row in data if len(row.cells) == width] or data
+    used = max((len(_trimmed(row.cells)) for row in data), default=0)
+
+    names: list[str] = []
+    names_from = None
+    if header:
+        names, names_from = _trimmed([cell.strip() for cell in header.cells]), "header"
+        if len(names) == used - 1 == len(header.cells) - 1:
+            names.insert(0, "")
+        below = [row for row in titles if row.line > header.line]
+        if below and names.count("values") > 1:
+            # Optuna's trials_dataframe(multi_index=True) spreads each name over two rows.
+            pairs = zip_longest(names, below[0].cells[: len(names)], fillvalue="")
+            names = ["_".join(filter(None, pair)) for pair in pairs]
+            titles.remove(below[0])
+    elif options.header is not False:
+        names, names_from = _commented_names(sample, first_line, delimiter, used)
+    if titles:
+        more = f" and {len(titles) - 1} more" if len(titles) > 1 else ""
+        shown = " ".join(titles[0].cells).strip()[:40]
+        notify(f"{source}: skipped line {titles[0].line} ({shown!r}){more} above the data.")
+    names += [""] * (used - len(names))
+    columns = [
+        Column(name, [row.cells[index] for row in data if index < len(row.cells)])
+        for index, name in enumerate(names)
+    ]
+    return Layout(columns, first_line, header, names_from)
+
+
+def find_number_style(
+    columns: Sequence[Column], delimiter: str, options: ReadOptions, place: str
+) -> NumberStyle:
+    if options.decimal:
+        return NumberStyle(options.decimal, is_certain=True)
+    cells = [cell.strip() for column in columns for cell in column.cells]
+    proven, doubtful = decimal_evidence(cells)
+    if proven or not doubtful or "," not in doubtful:
+        return proven or POINT
+    if delimiter == ";":
+        return COMMA
+    raise InputError(
+        f"{place}: the comma in {doubtful} may mark decimals or thousands. "
+        "Settle it with --decimal , for decimals or --decimal . for thousands."
+    )
+
+
+def _trimmed(cells: list[str]) -> list[str]:
+    end = len(cells)
+    while end and not cells[end - 1].strip():
+        end -= 1
+    return cells[:end]
+
+
+def _is_text(row: Row) -> bool:
+    return not any(map(is_meant_as_number, row.cells)) and not all(map(is_missing, row.cells))
+
+
+def _split_at_header(
+    rows: list[Row], delimiter: str, options: ReadOptions, source: str
+) -> tuple[Row | None, list[Row]]:
+    """Return the header and the rows of data. Any other row is a title."""
+    if options.header is False:
+        return None, rows
+    if contribution_column(rows[0].cells) or _is_pandas_default(rows, delimiter, options, source):
+        return rows[0], rows[1:]
+    start = _first_sound_row(rows)
+    if start is None:
+        if len(rows) > 1 and not options.columns and all(map(_is_text, rows)):
+            raise InputError(
+                f"{source}, line {rows[1].line}: found no numbers here or nearby. Say how the "
+                "values are separated with --delimiter, or skip a long title with --skip-rows."
+            )
+        return (rows[0], rows[1:]) if _is_text(rows[0]) or options.header else (None, rows)
+    fitting = [row for row in rows[:start] if _is_text(row) and _fits(row, rows[start:], delimiter)]
+    if fitting:
+        # Group names above the header have gaps; units below it have gaps or brackets.
+        header = max(reversed(fitting), key=lambda row: _count_names(row.cells))
+        below = rows[rows.index(header) + 1 :]
+        if below[0].line < rows[start].line and all(map(_UNIT.fullmatch, below[0].cells)):
+            return header, below[1:]
+        is_subheader = _is_text(below[0]) or header.cells.count("values") > 1 > len(
+            below[0].cells[1].strip() if len(below[0].cells) > 1 else "x"
+        )
+        return header, below[1:] if is_subheader and below[0].line < rows[start].line else below
+    if options.header:
+        return rows[max(start - 1, 0)], rows[max(start, 1) :]
+    above = rows[start - 1] if start else None
+    if above and delimiter != WHITE_SPACE and _is_text(above) and _count_names(above.cells) > 1:
+        raise InputError(
+            f"{source}, line {above.line}: the header has {len(above.cells)} cells, but line "
+            f"{rows[start].line} has {len(rows[start].cells)}. If it is a title, use --skip-rows "
+            f"{above.line}. Decimal commas need quotes or another delimiter."
+        )
+    # A damaged first row is data, to be refused by its line; it must not vanish as a title.
+    return None, rows[next(index for index, row in enumerate(rows) if _is_data_like(row)) :]
+
+
+def _count_names(cells: Sequence[str]) -> int:
+    return sum(not _UNIT.fullmatch(cell.strip()) for cell in cells)
+
+
+def _is_data_like(row: Row) -> bool:
+    return not _is_text(row) and (
+        len(row.cells) < 3
+        or any(re.search(r"\d[.,]\d", cell) and is_number(cell) for cell in row.cells)
+        or (is_meant_as_number(row.cells[-1]) and _count_words(row) < 2)
+        or 2 * _count_words(row) <= len(row.cells)
+    )
+
+
+def _count_words(row: Row) -> int:
+    return sum(not (is_missing(cell) or is_meant_as_number(cell)) for cell in row.cells)
+
+
+def _first_sound_row(rows: Sequence[Row]) -> int | None:
+    """Find the first row of the usual width with numbers wherever most rows have them."""
+    width = usual_width(rows)
+    usual = [row for row in rows if len(row.cells) == width and any(map(is_number, row.cells))]
+    numeric = [
+        index
+        for index in range(width)
+        if 2 * sum(is_number(row.cells[index]) for row in usual) >= len(usual)
+    ]
+    for row in usual:
+        if all(is_meant_as_number(row.cells[i]) or is_missing(row.cells[i]) for i in numeric):
+            return rows.index(row)
+    return rows.index(usual[0]) if usual else None
+
+
+def _fits(header: Row, data: Sequence[Row], delimiter: str) -> bool:
+    """Tell whether a row of text can be the header of the data."""
+    width, names = len(data[0].cells), _trimmed(header.cells)
+    used = max(len(_trimmed(row.cells)) for row in data if len(row.cells) == width)
+    if used <= len(names) <= width:
+        return True
+    if len(header.cells) >= used:
+        return len(names) < used and len(names) > 1 and 2 * len(names) >= used
+    if len(names) != used - 1:
+        return False
+    # R and pandas may leave the row names out of the header.
+    first, *others = [
+        Column("", [row.cells[i] for row in data if len(row.cells) == width]) for i in range(used)
+    ]
+    if first.counts_rows() or not first.is_numeric():
+        return True
+    is_unique = all(map(is_whole, first.cells)) and len(set(first.cells)) == len(first.cells)
+    return is_unique and any(column.has_fractions() for column in others)
+
+
+def _is_pandas_default(
+    rows: Sequence[Row], delimiter: str, options: ReadOptions, source: str
+) -> bool:
+    """Tell whether the first row is the header 0, 1, 2... of a DataFrame without names."""
+    cells = _trimmed([cell.strip() for cell in rows[0].cells])
+    counted = [str(number) for number in range(len(cells))]
+    if len(cells) > 1 and cells == ["", *counted[:-1]]:
+        return True
+    if cells != counted or len(rows) < 2:
+        return False
+    if len(_trimmed(rows[1].cells)) == len(cells) + 1 and rows[1].cells[0] == "0":
+        return True
+    below = [cell for row in rows[1:] for cell in row.cells]
+    if delimiter == WHITE_SPACE or options.header or any(map(is_whole, below)):
+        return bool(options.header)
+    raise InputError(
+        f"{source}, line {rows[0].line}: {', '.join(cells[:3])} may be a point or the column "
+        "names that pandas makes up. Settle it with --header or --no-header."
+    )
+
+
+def _commented_names(
+    sample: LineBlock, first_line: int, delimiter: str, width: int
+) -> tuple[list[str], str | None]:
+    """Find names in the comment just above the data, where `numpy.savetxt` puts its header."""
+    above = [line.strip() for number, line in sample.numbered() if number < first_line]
+    comment = next(filter(None, reversed(above)), "")
+    exported = names_in_comment(comment)
+    if exported and len(exported) == width:
+        return exported, "export"
+    if comment.startswith("#"):
+        text = LineBlock(1, comment.lstrip("# "))
+        for row in (*split_rows(text, delimiter), *split_rows(text, ",")):
+            names = _trimmed([cell.strip() for cell in row.cells])
+            if len(names) == width and _is_text(row) and ":" not in comment:
+                return names, "comment"
+    return [], None
