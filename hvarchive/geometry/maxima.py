@@ -9,6 +9,8 @@ from hvarchive.geometry.staircase import Staircase
 from hvarchive.geometry.sweep import MAX_OBJECTIVES
 from hvarchive.geometry.types import Floats, Mask
 
+_MOOCORE_MAX_OBJECTIVES = 255
+
 
 def maxima(points: Floats) -> Mask:
     """Return the mask of the rows that no other dominates. Of equal rows, the first is True.
@@ -19,7 +21,9 @@ def maxima(points: Floats) -> Mask:
     if count == 0:
         return np.zeros(0, np.bool_)
     if objectives == 1:
-        return np.arange(count) == int(points.argmin())
+        return np.asarray(np.arange(count) == points.argmin())
+    if objectives > _MOOCORE_MAX_OBJECTIVES:
+        return _by_scan(points)
     if objectives > MAX_OBJECTIVES:
         return _by_moocore(points)
     if compiled.AVAILABLE:
@@ -44,3 +48,10 @@ def _by_moocore(points: Floats) -> Mask:
     import moocore
 
     return np.asarray(moocore.is_nondominated(points), np.bool_)
+
+
+def _by_scan(points: Floats) -> Mask:
+    mask = np.zeros(len(points), np.bool_)
+    for row in np.lexsort(points.T[::-1]):
+        mask[row] = not (points[mask] <= points[row]).all(axis=1).any()
+    return mask

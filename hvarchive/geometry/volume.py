@@ -8,6 +8,7 @@ from operator import itemgetter, le, lt, sub
 import numpy as np
 
 from hvarchive.geometry import compiled
+from hvarchive.geometry.integers import over_one_denominator
 from hvarchive.geometry.maxima import maxima
 from hvarchive.geometry.sweep import MAX_OBJECTIVES, sweep_volume
 from hvarchive.geometry.types import Floats, Reference
@@ -15,6 +16,8 @@ from hvarchive.geometry.types import Floats, Reference
 # Above this, whatever was lost to underflow in any number of terms is less than one rounding.
 _SAFE_FROM_UNDERFLOW = 1e-280
 _MOOCORE_MAX_OBJECTIVES = 31
+# It may take fewer rows by inclusion and exclusion, which loses up to five digits.
+_MOOCORE_MIN_ROWS = 13
 
 
 def volume(points: Floats, reference: Reference) -> float:
@@ -31,7 +34,8 @@ def volume(points: Floats, reference: Reference) -> float:
         height = corner[-1] - float(points[:, -1].min())
         if _SAFE_FROM_UNDERFLOW * max(1.0, height) < value < math.inf:
             return value
-    return _rescaled(points[(points < corner).all(axis=1)], corner)
+    inside = points[(points < corner).all(axis=1)]
+    return _rescaled(inside[maxima(inside)], corner) if len(inside) else 0.0
 
 
 def _swept(points: Floats, reference: list[float]) -> float:
@@ -42,18 +46,16 @@ def _swept(points: Floats, reference: list[float]) -> float:
     return sweep_volume(points.tolist(), reference)
 
 
-def _rescaled(inside: Floats, reference: list[float]) -> float:
+def _rescaled(front: Floats, reference: list[float]) -> float:
     """Shrink each axis by a power of two until the boxes fit in the unit cube, and measure there.
 
     Rounding each side of each box once moves their union by at most one rounding per objective.
     """
-    if len(inside) == 0:
-        return 0.0
     corner = np.array(reference)
     with np.errstate(over="ignore", under="ignore"):
-        sides = corner - inside
+        sides = corner - front
         too_long = np.isinf(sides)
-        mantissas, exponents = np.frexp(np.where(too_long, corner / 2 - inside / 2, sides))
+        mantissas, exponents = np.frexp(np.where(too_long, corner / 2 - front / 2, sides))
         exponents += too_long
         scales = exponents.max(axis=0)
         shrunk = np.ascontiguousarray(-np.ldexp(mantissas, exponents - scales))
@@ -63,21 +65,21 @@ def _rescaled(inside: Floats, reference: list[float]) -> float:
     try:
         if value is not None and value > _SAFE_FROM_UNDERFLOW:
             return math.ldexp(value, int(scales.sum()))
-        return float(exact_volume(inside.tolist(), reference))
+        return float(exact_volume(front.tolist(), reference))
     except OverflowError:
         return math.inf
 
 
 def _by_moocore(points: Floats) -> float | None:
-    """Return the volume up to the origin, or None if there are more objectives than it takes."""
+    """Return the volume up to the origin, or None for a set that moocore does not measure well."""
+    # Shrinking may have rounded some rows onto the boundary or onto each other.
+    front = points[maxima(points) & (points < 0).all(axis=1)]
+    count, objectives = front.shape
+    if objectives > _MOOCORE_MAX_OBJECTIVES or count < _MOOCORE_MIN_ROWS:
+        return None
     import moocore
 
-    objectives = points.shape[1]
-    if objectives > _MOOCORE_MAX_OBJECTIVES:
-        return None
-    # Its cost is steep in the number of rows, so it gets only those that count.
-    front = points[maxima(points) & (points < 0).all(axis=1)]
-    return float(moocore.hypervolume(front, ref=np.zeros(objectives))) if len(front) else 0.0
+    return float(moocore.hypervolume(front, ref=np.zeros(objectives)))
 
 
 def exact_volume(
@@ -89,15 +91,9 @@ def exact_volume(
     Fraction(2, 3)
     """
     rows = [reference, *(point for point in points if all(map(lt, point, reference)))]
-    # Integers over one denominator per axis are many times faster than fractions.
-    columns, denominator = [], 1
-    for values in zip(*rows, strict=True):
-        column = [Fraction(value) for value in values]
-        common = math.lcm(*(value.denominator for value in column))
-        columns.append([int(value.numerator) * (common // value.denominator) for value in column])
-        denominator *= common
+    columns, denominators = zip(*map(over_one_denominator, zip(*rows, strict=True)), strict=True)
     corner, *scaled = zip(*columns, strict=True)
-    return Fraction(_sliced(scaled, corner), denominator)
+    return Fraction(_sliced(scaled, corner), math.prod(denominators))
 
 
 def _sliced(points: list[tuple[int, ...]], reference: tuple[int, ...]) -> int:
