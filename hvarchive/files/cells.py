@@ -96,13 +96,12 @@ def is_whole(cell: str) -> bool:
 
 
 def decimal_evidence(cells: Iterable[str]) -> tuple[NumberStyle | None, str | None]:
-    """Return the style that some cell proves, and the first cell that could be in either."""
+    """Return the style that some cell proves, and the first cell like 1,234, which proves none."""
     proven, doubtful = None, None
     for cell in map(str.strip, cells):
         if _COULD_BE_THOUSANDS.fullmatch(cell):
-            doubtful = (
-                cell if doubtful is None or ("," in cell and "," not in doubtful) else doubtful
-            )
+            if "," in cell:
+                doubtful = doubtful or cell
             continue
         styles = [style for style in (POINT, COMMA) if style.number(cell) is not None]
         if len(styles) == 1:

@@ -63,8 +63,7 @@ def find_layout(
         if len(names) == used - 1 == len(header.cells) - 1:
             names.insert(0, "")
         below = [row for row in titles if row.line > header.line]
-        if below and names.count("values") > 1:
-            # Optuna's trials_dataframe(multi_index=True) spreads each name over two rows.
+        if below and _is_two_row_trials(names):
             pairs = zip_longest(names, below[0].cells[: len(names)], fillvalue="")
             names = ["_".join(filter(None, pair)) for pair in pairs]
             titles.remove(below[0])
@@ -89,7 +88,7 @@ def find_number_style(
         return NumberStyle(options.decimal, is_certain=True)
     cells = [cell.strip() for column in columns for cell in column.cells]
     proven, doubtful = decimal_evidence(cells)
-    if proven or not doubtful or "," not in doubtful:
+    if proven or not doubtful:
         return proven or POINT
     if delimiter == ";":
         return COMMA
@@ -131,12 +130,11 @@ def _split_at_header(
         # Group names above the header have gaps; units below it have gaps or brackets.
         header = max(reversed(fitting), key=lambda row: _count_names(row.cells))
         below = rows[rows.index(header) + 1 :]
-        if below[0].line < rows[start].line and all(map(_UNIT.fullmatch, below[0].cells)):
-            return header, below[1:]
-        is_subheader = _is_text(below[0]) or header.cells.count("values") > 1 > len(
-            below[0].cells[1].strip() if len(below[0].cells) > 1 else "x"
+        is_units = _is_text(below[0]) or not _count_names(below[0].cells)
+        has_second_row = _is_two_row_trials(header.cells) or (
+            is_units and below[0].line < rows[start].line
         )
-        return header, below[1:] if is_subheader and below[0].line < rows[start].line else below
+        return header, below[1:] if has_second_row else below
     if options.header:
         return rows[max(start - 1, 0)], rows[max(start, 1) :]
     above = rows[start - 1] if start else None
@@ -148,6 +146,11 @@ def _split_at_header(
         )
     # A damaged first row is data, to be refused by its line; it must not vanish as a title.
     return None, rows[next(index for index, row in enumerate(rows) if _is_data_like(row)) :]
+
+
+def _is_two_row_trials(names: Sequence[str]) -> bool:
+    """Optuna's `trials_dataframe(multi_index=True)` spreads each name over two rows."""
+    return names.count("values") > 1 and "state" in names
 
 
 def _count_names(cells: Sequence[str]) -> int:

@@ -1,7 +1,7 @@
 """What a caller can tell the reader. Whatever is left out is worked out from the file."""
 
 from collections.abc import Callable
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 from hvarchive.errors import InputError
 
@@ -53,3 +53,7 @@ class ReadOptions:
                 raise InputError(
                     f"--encoding {self.encoding!r} is unknown. Give one like utf-8 or cp1251."
                 ) from None
+
+    def after(self, objectives: int | None, names: tuple[str, ...] | None) -> "ReadOptions":
+        """Return the options for the next file, which must match one that had these objectives."""
+        return replace(self, objectives=self.objectives or objectives, names=self.names or names)

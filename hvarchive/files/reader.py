@@ -74,11 +74,7 @@ def open_files(
     for path in paths:
         with _opened(path, options, notify, advance) as contents:
             yield source_name(path), contents
-        options = replace(
-            options,
-            objectives=options.objectives or contents.objectives,
-            names=options.names or contents.names,
-        )
+        options = options.after(contents.objectives, contents.names)
 
 
 def report_left_out(source: str, rows: int, skipped: Counter[str], notify: Notify) -> None:

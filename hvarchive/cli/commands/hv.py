@@ -1,0 +1,154 @@
+"""`hvarchive hv`: the hypervolume of point files, with the options of moocore's `hv`."""
+
+import time
+from collections.abc import Iterator, Sequence
+from typing import TYPE_CHECKING, Annotated
+
+import typer
+
+from hvarchive.cli import file_options
+from hvarchive.cli.file_options import remark
+from hvarchive.cli.values import (
+    Maximize,
+    MaximizeCommand,
+    format_point,
+    parse_maximize,
+    parse_point,
+)
+from hvarchive.errors import InputError
+from hvarchive.files.sources import STANDARD_INPUT, source_name
+from hvarchive.text import printable
+
+if TYPE_CHECKING:
+    from hvarchive.files.sets import PointFile
+
+app = typer.Typer()
+
+
+@app.command(cls=MaximizeCommand)
+def hv(
+    files: file_options.Files = None,
+    reference: Annotated[
+        str | None,
+        typer.Option(
+            "--reference",
+            "-r",
+            metavar="POINT",
+            help="The reference point. Default: the worst value of each objective in all the "
+            "files, plus a tenth of its range.",
+        ),
+    ] = None,
+    maximize: Maximize = None,
+    union: Annotated[
+        bool, typer.Option("--union", "-u", help="Take all the sets of a file as one.")
+    ] = False,
+    contributions: Annotated[
+        bool,
+        typer.Option("--contributions", "-c", help="Print the volume that each point alone adds."),
+    ] = False,
+    suffix: Annotated[
+        str | None,
+        typer.Option(
+            "--suffix",
+            "-s",
+            metavar="TEXT",
+            help="Write each file's results to a file of its name followed by TEXT.",
+        ),
+    ] = None,
+    quiet: Annotated[
+        bool, typer.Option("--quiet", "-q", help="Print only results and warnings.")
+    ] = False,
+    verbose: Annotated[
+        bool, typer.Option("--verbose", "-v", help="Add bounds, reference and times as # lines.")
+    ] = False,
+    columns: file_options.Columns = None,
+    constraints: file_options.Constraints = None,
+    delimiter: file_options.Delimiter = None,
+    decimal: file_options.Decimal = None,
+    header: file_options.Header = None,
+    skip_rows: file_options.SkipRows = 0,
+    encoding: file_options.Encoding = None,
+) -> None:
+    """Print the hypervolume of each set of points in each file.
+
+    \b
+    Examples:
+      hvarchive hv -r "1.1 1.1 1.1" runs.txt
+      hvarchive hv --union --contributions runs.txt.xz
+      hvarchive hv --columns cost,yield --maximize yield -r 100,0 trials.csv
+    """
+    from hvarchive.files.sets import default_reference, read_whole_files
+    from hvarchive.files.writers import output_file
+
+    if suffix == "":
+        raise InputError("an empty --suffix would overwrite the input. Give one such as .hv")
+    corner: Sequence[float] | None = None if reference is None else parse_point(reference)
+    layout = (columns, constraints, delimiter, decimal, header, skip_rows, encoding)
+    options = file_options.read_options(*layout, objectives=len(corner) if corner else None)
+    paths = file_options.input_paths(files)
+    with file_options.reading(paths, quiet) as progress:
+        loaded = list(read_whole_files(paths, options, progress.notify, progress.advance))
+    directions = parse_maximize(maximize, loaded[0].points.shape[1], loaded[0].names)
+    if corner is None:
+        corner = default_reference(loaded, directions)
+        if not quiet:
+            remark(f'no reference was given; using --reference "{format_point(corner)}"')
+
+    for file in loaded:
+        target = file.path + suffix if suffix and file.path != STANDARD_INPUT else None
+        if target in paths:
+            raise InputError(f"the results would overwrite the input {target}. Change --suffix.")
+        _warn_of_points_outside(file, corner, directions)
+        with output_file(target) as output:
+            lines = _results(file, corner, directions, union, contributions, verbose and not quiet)
+            for line in lines:
+                output.write(f"{line}\n".encode())
+                output.flush()
+        if target and not quiet:
+            remark(f"wrote {target}")
+
+
+def _results(
+    file: "PointFile",
+    reference: Sequence[float],
+    maximize: bool | tuple[bool, ...],
+    union: bool,
+    per_point: bool,
+    verbose: bool,
+) -> Iterator[str]:
+    import numpy as np
+
+    from hvarchive.archive.whole_set import contributions, hypervolume
+
+    if verbose:
+        yield f"# file: {printable(source_name(file.path))}"
+        yield f"# minimum:   {format_point(file.points.min(axis=0))}"
+        yield f"# maximum:   {format_point(file.points.max(axis=0))}"
+        yield f"# reference: {format_point(reference)}"
+    for rows in file.sets(union):
+        started = time.process_time()
+        feasible = file.feasible[rows]
+        points = file.points[rows][feasible]
+        if per_point:
+            values = np.zeros(len(feasible))
+            values[feasible] = contributions(points, reference, maximize)
+            yield "".join(f"{value!r}\n" for value in values.tolist())
+        else:
+            yield repr(float(hypervolume(points, reference, maximize)))
+        if verbose:
+            yield f"# Time: {time.process_time() - started:f} seconds"
+
+
+def _warn_of_points_outside(
+    file: "PointFile", reference: Sequence[float], maximize: bool | tuple[bool, ...]
+) -> None:
+    import numpy as np
+
+    points = file.points[file.feasible]
+    inside = np.where(maximize, points > reference, points < reference).all(axis=1)
+    if not inside.all():
+        advice = "" if inside.any() else " Check --reference and --maximize."
+        remark(
+            f"{source_name(file.path)}: {np.count_nonzero(~inside)} of {len(points)} points do "
+            f"not strictly beat the reference, and add no volume.{advice}"
+        )

@@ -1,0 +1,146 @@
+"""`hvarchive reduce`: the best few points of files of any length, with no daemon."""
+
+import sys
+from functools import partial
+from typing import TYPE_CHECKING, Annotated
+
+import typer
+
+from hvarchive.cli import file_options
+from hvarchive.cli.file_options import remark
+from hvarchive.cli.values import (
+    Maximize,
+    MaximizeCommand,
+    format_point,
+    parse_maximize,
+    parse_point,
+)
+
+if TYPE_CHECKING:
+    from hvarchive.reduction.outcome import Reduction
+
+app = typer.Typer()
+
+
+@app.command(cls=MaximizeCommand)
+def reduce(
+    capacity: Annotated[
+        int, typer.Option("--capacity", "-k", metavar="K", min=1, help="The most points to keep.")
+    ],
+    files: file_options.Files = None,
+    reference: Annotated[
+        str,
+        typer.Option(
+            "--reference",
+            "-r",
+            metavar="POINT",
+            help="The reference point, or auto to derive it from the front.",
+        ),
+    ] = "auto",
+    maximize: Maximize = None,
+    output: Annotated[
+        str | None,
+        typer.Option(
+            "--output", "-o", metavar="FILE", help="Where to write. Default: standard output."
+        ),
+    ] = None,
+    format: Annotated[
+        str | None,
+        typer.Option(
+            "--format",
+            metavar="FORMAT",
+            help="csv, jsonl, npy or plain. Default: by the output's name, or csv.",
+        ),
+    ] = None,
+    scheduler: Annotated[
+        str | None,
+        typer.Option(
+            "--scheduler",
+            metavar="WHERE",
+            help="Filter in parallel on Dask: local, local:WORKERS or tcp://HOST:PORT. "
+            "The capacity then applies only at the end.",
+        ),
+    ] = None,
+    columns: file_options.Columns = None,
+    constraints: file_options.Constraints = None,
+    delimiter: file_options.Delimiter = None,
+    decimal: file_options.Decimal = None,
+    header: file_options.Header = None,
+    skip_rows: file_options.SkipRows = 0,
+    encoding: file_options.Encoding = None,
+) -> None:
+    """Keep at most K non-dominated points of files, with their other columns.
+
+    \b
+    Examples:
+      hvarchive reduce log.csv --capacity 100 -o front.csv
+      hvarchive reduce trials.csv -k 20 --columns cost,yield --maximize yield -r 100,0
+      hvarchive reduce logs/*.csv.gz -k 1000 --scheduler local -o front.jsonl
+    """
+    from hvarchive.files.reader import open_files, read_chunks
+    from hvarchive.files.writers import FORMATS_WITH_PAYLOADS, choose_format, write_points
+    from hvarchive.reduction.outcome import Goal
+
+    corner = None if reference.lower() == "auto" else parse_point(reference)
+    layout = (columns, constraints, delimiter, decimal, header, skip_rows, encoding)
+    options = file_options.read_options(*layout, objectives=len(corner) if corner else None)
+    goal = Goal(capacity, corner, partial(parse_maximize, maximize))
+    format = choose_format(output, format)
+    paths = file_options.input_paths(files)
+    if scheduler is None:
+        from hvarchive.reduction.streaming import reduce_stream
+
+        with file_options.reading(paths) as progress:
+            reduction = reduce_stream(read_chunks(paths, options, *progress), goal)
+    else:
+        from hvarchive.integrations.dask_cluster import dask_client
+        from hvarchive.reduction.parallel import reduce_in_parallel
+
+        with dask_client(scheduler) as client, file_options.reading(paths) as progress:
+            opened = open_files(paths, options, *progress)
+            reduction = reduce_in_parallel(opened, goal, client, progress.notify)
+
+    write_points(reduction.front, output, format)
+    if reduction.front.payloads and format not in FORMATS_WITH_PAYLOADS:
+        remark(f"the {format} format has no room for the other columns; csv and jsonl keep them.")
+    _warn(reduction)
+    report = sys.stderr if output in (None, "-") else sys.stdout
+    print(_summary(reduction, is_derived=corner is None), file=report)
+
+
+def _warn(reduction: "Reduction") -> None:
+    counts, status = reduction.counts, reduction.status
+    if counts.invalid:
+        remark(
+            f"skipped points with NaN, infinity or a missing value: {counts.invalid}. "
+            f"The first is in {counts.first_invalid}."
+        )
+    if counts.infeasible:
+        remark(f"skipped infeasible points: {counts.infeasible}.")
+    if overflowing := status.counts["invalid"]:
+        remark(
+            f"skipped points whose volume would overflow: {overflowing}. Rescale the objectives."
+        )
+    if status.outside:
+        remark(
+            f"{status.outside} of the points kept do not strictly beat the reference, and add no "
+            "volume. Check --reference and --maximize."
+        )
+
+
+def _summary(reduction: "Reduction", is_derived: bool) -> str:
+    status = reduction.status
+    volume = repr(status.hypervolume)
+    if status.is_estimate:
+        volume += f" (an estimate, with standard error {status.standard_error:.2g})"
+    lines = [
+        f"kept         {status.size} of {reduction.counts.read} points",
+        f"hypervolume  {volume}",
+        f"reference    {format_point(status.reference or ())}"
+        + (" (derived from the front)" if is_derived else ""),
+    ]
+    if reduction.whole_front:
+        size, whole = reduction.whole_front
+        share = f", of which {status.hypervolume / whole:.2%} is kept" if whole else ""
+        lines.append(f"whole front  {size} points with hypervolume {whole!r}{share}")
+    return "\n".join(lines)

@@ -1,0 +1,1 @@
+"""Links to optimizers and clusters. Each module needs only its own optional library."""

@@ -1,0 +1,86 @@
+"""Reducing files of any length in memory that follows the capacity."""
+
+from collections.abc import Iterable, Iterator, Mapping, Sequence
+from itertools import chain
+from typing import Any, NamedTuple
+
+import numpy as np
+from numpy.typing import NDArray
+
+from hvarchive.archive.archive import Archive
+from hvarchive.archive.whole_set import nondominated
+from hvarchive.files.chunks import Chunk
+from hvarchive.reduction.outcome import Goal, Reduction, RowCounts, kept_front
+
+STEP_POINTS = 10_000
+"""How many points enter between two looks at the reference, unless the capacity is larger."""
+_SPARSE_SHARE = 0.25
+
+
+class _Piece(NamedTuple):
+    """Usable rows of one chunk. The payload of the piece's row i is `payloads[rows[i]]`."""
+
+    ids: NDArray[np.intp]
+    points: NDArray[np.float64]
+    payloads: Sequence[Any] | Mapping[int, Any] | None
+    rows: NDArray[np.intp]
+    names: tuple[str, ...] | None
+
+
+def reduce_stream(chunks: Iterable[Chunk], goal: Goal) -> Reduction:
+    """Offer every point, in order, to an archive of the goal's capacity.
+
+    Without a given reference, it is derived again at each step from the members and the points
+    about to enter. One fixed by the first rows would cut off most of a sorted file.
+    """
+    counts = RowCounts()
+    steps = _steps(chunks, counts, max(STEP_POINTS, goal.capacity))
+    first = next(steps, None)
+    if first is None:
+        raise counts.nothing_to_keep()
+    names, objectives = first[0].names, first[0].points.shape[1]
+    maximize = goal.maximize(objectives, names)
+    archive = Archive(goal.reference or [0.0] * objectives, goal.capacity, maximize)
+    # The id in the files and the payload of each member, by its id in the archive.
+    origins: dict[int, tuple[int, Any]] = {}
+    for pieces in chain([first], steps):
+        points = np.concatenate([piece.points for piece in pieces])
+        if goal.reference is None:
+            known = np.concatenate([archive.points, points])
+            reference = goal.reference_for(known[nondominated(known, maximize)], maximize)
+            if reference != archive.reference:
+                archive.set_reference(reference)
+        start = archive.add_many(points).first_id
+        ids = archive.ids
+        origins = {id_: origins[id_] for id_ in ids[ids < start].tolist()}
+        for piece in pieces:
+            for id_ in ids[(ids >= start) & (ids < start + len(piece.ids))].tolist():
+                row = int(piece.rows[id_ - start])
+                payload = piece.payloads[row] if piece.payloads else None
+                origins[id_] = int(piece.ids[id_ - start]), payload
+            start += len(piece.ids)
+    kept = [origins[id_] for id_ in archive.ids.tolist()]
+    front = kept_front(archive, [id_ for id_, _ in kept], [data for _, data in kept], names)
+    return Reduction(front, archive.status(), counts)
+
+
+def _steps(chunks: Iterable[Chunk], counts: RowCounts, size: int) -> Iterator[list[_Piece]]:
+    """Regroup the usable rows in equal steps, so that the file's form cannot change the result."""
+    pieces: list[_Piece] = []
+    room = size
+    for chunk in chunks:
+        first_id, rows = counts.read, counts.take(chunk)
+        payloads: Sequence[Any] | Mapping[int, Any] | None = chunk.payloads
+        if chunk.payloads and len(rows) < _SPARSE_SHARE * len(chunk):
+            # A few usable rows must not keep the text of a whole chunk alive until the step ends.
+            payloads = {row: chunk.payloads[row] for row in rows.tolist()}
+        while len(rows):
+            taken, rows = rows[:room], rows[room:]
+            points = chunk.points[taken]
+            pieces.append(_Piece(first_id + taken, points, payloads, taken, chunk.names))
+            room -= len(taken)
+            if not room:
+                yield pieces
+                pieces, room = [], size
+    if pieces:
+        yield pieces
