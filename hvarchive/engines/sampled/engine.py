@@ -1,0 +1,195 @@
+"""The archive's rules, with exact dominance and estimated volumes."""
+
+import math
+from collections.abc import Sequence
+from dataclasses import astuple
+from typing import Any
+
+import numpy as np
+
+from hvarchive.engines.base import (
+    ACCEPTED,
+    CROWDED,
+    DOMINATED,
+    DUPLICATE,
+    INVALID,
+    Engine,
+    Floats,
+    Ids,
+    is_finite,
+)
+from hvarchive.engines.sampled import boxes
+from hvarchive.engines.sampled.estimates import Estimate, uncovered, union
+from hvarchive.engines.sampled.running import RunningVolume
+from hvarchive.engines.sampled.table import Mask, MemberTable
+
+
+class SampledEngine(Engine):
+    """A candidate costs O(n d) per ray, and no cost is exponential in the objectives."""
+
+    name = "sampled"
+    is_estimate = True
+
+    def __init__(
+        self, reference: Sequence[float], capacity: int | None, keep_extremes: bool = False
+    ) -> None:
+        super().__init__(reference, capacity, keep_extremes)
+        self._corner = np.array(self.reference, np.float64)
+        self._table = MemberTable(self._corner)
+        self._volume = RunningVolume()
+        self._departures: list[int] = []
+
+    def __len__(self) -> int:
+        return self._table.size
+
+    def volume(self) -> float:
+        return self._volume.shown
+
+    def standard_error(self) -> float:
+        return self._volume.standard_error()
+
+    def add(self, point: Sequence[float], point_id: int) -> int:
+        if not is_finite(point):
+            return INVALID
+        table, newcomer = self._table, np.array(point, np.float64)
+        no_worse = (newcomer[:, None] <= table.points).all(axis=0)
+        no_better = (newcomer[:, None] >= table.points).all(axis=0)
+        if no_better.any():
+            return DUPLICATE if (no_better & no_worse).any() else DOMINATED
+        if self._would_overflow(newcomer):
+            return INVALID
+
+        # Measuring as members arrive spares the first eviction from measuring them all, and
+        # keeps that work out of the trial below, which may be undone.
+        if self.capacity is not None and len(self):
+            table.next_to_leave(self._eligible())
+        # A newcomer that dominates makes its own room. Its gain is measured while they are there.
+        gain = self._gain(newcomer) if no_worse.any() else None
+        self._departures += sorted(table.ids[no_worse].tolist())
+        for slot in np.flatnonzero(no_worse)[::-1]:
+            table.discard(slot)
+        backup = table.shade(newcomer)
+        table.append(np.array([point_id]), newcomer[:, None])
+        leaving, is_protected = None, False
+        if self._is_over_capacity():
+            eligible = self._eligible()
+            leaving, is_protected = table.next_to_leave(eligible), not eligible[-1]
+            if leaving == len(self) - 1:
+                table.undo(backup)
+                return CROWDED
+
+        before = self._volume.value
+        self._volume.change(*(gain or self._gain(newcomer, skip=1)))
+        if leaving is not None:
+            self._evict(leaving)
+        self._finish_change(before, may_fall=is_protected, may_rise=True)
+        return ACCEPTED
+
+    def take_departures(self) -> list[int]:
+        departures, self._departures = self._departures, []
+        return departures
+
+    def remove(self, point_id: int) -> bool:
+        slots = np.flatnonzero(self._table.ids == point_id)
+        if len(slots) == 0:
+            return False
+        before = self._volume.value
+        self._evict(slots[0])
+        self._finish_change(before, may_fall=True, may_rise=False)
+        return True
+
+    def resize(self, capacity: int | None) -> None:
+        self.capacity = capacity
+        before = self._volume.value
+        while self._is_over_capacity():
+            self._evict(self._table.next_to_leave(self._eligible()))
+            self._table.fit_rays(len(self))
+        self._finish_change(before, may_fall=True, may_rise=False)
+
+    def members(self) -> tuple[Ids, Floats]:
+        return np.sort(self._table.ids), self._points_by_age().T.copy()
+
+    def contributions(self) -> Floats:
+        return self._table.contributions()[np.argsort(self._table.ids)]
+
+    def improvement(self, points: Floats) -> Floats:
+        members = self._points_by_age()
+        gains = [
+            math.inf
+            if self._has_endless_side(point)
+            else uncovered(point, self._corner, members, self._volume.value, "improvement").value
+            for point in points
+        ]
+        return np.array(gains, np.float64)
+
+    def settle(self, effort: int) -> bool:
+        return self._table.settle(max(1, 4 * effort // self._effort_per_candidate()))
+
+    def state(self) -> list[Any]:
+        return [self._table.ray_count, *astuple(self._volume)]
+
+    def restore(self, ids: Ids, points: Floats, state: Sequence[Any] | None) -> None:
+        columns = points.reshape(-1, len(self._corner)).T
+        if state is None:
+            self._volume.start_from(union(columns, self._corner, "whole"))
+            self._volume.shown = self._volume.value
+            self._table.fit_rays(len(ids))
+        else:
+            self._table = MemberTable(self._corner, state[0])
+            self._volume = RunningVolume(*state[1:])
+        self._table.append(ids, columns)
+
+    def _effort_per_candidate(self) -> int:
+        return 500_000 + len(self) * len(self._corner) * self._table.ray_count
+
+    def _is_over_capacity(self) -> bool:
+        return self.capacity is not None and len(self) > self.capacity
+
+    def _points_by_age(self) -> Floats:
+        """Estimates break ties by position, so they must not see the table's own order."""
+        return self._table.points.take(np.argsort(self._table.ids, kind="stable"), axis=1)
+
+    def _has_endless_side(self, point: Floats) -> bool:
+        with np.errstate(over="ignore"):
+            sides = self._corner - point
+        return bool((sides > 0).all() and np.isinf(sides).any())
+
+    def _would_overflow(self, point: Floats) -> bool:
+        if not (point < self._corner).all():
+            return False
+        if self._has_endless_side(point):
+            return True
+        box, whole = float(boxes.volumes(self._corner - point)), self._volume.value
+        return box + whole == math.inf and math.inf in (box, whole + self._gain(point).value)
+
+    def _eligible(self) -> Mask:
+        """Return the mask of the slots that may be evicted."""
+        eligible = np.ones(len(self), np.bool_)
+        if self.keep_extremes:
+            points = self._table.points
+            is_best = points == points.min(axis=1, keepdims=True)
+            ages = np.where(is_best, self._table.ids, np.iinfo(np.int64).max)
+            eligible[ages.argmin(axis=1)] = False
+        return eligible if eligible.any() else ~eligible
+
+    def _gain(self, point: Floats, skip: int = 0) -> Estimate:
+        """Estimate what the point adds to the members, leaving out the `skip` newest."""
+        others = self._points_by_age()[:, : len(self) - skip]
+        return self._volume.share_of(point, self._corner, others)
+
+    def _evict(self, slot: int) -> None:
+        point = self._table.points[:, slot].copy()
+        self._departures.append(int(self._table.ids[slot]))
+        self._table.discard(slot)
+        self._table.unshade(point)
+        loss = self._gain(point)
+        self._volume.change(-loss.value, loss.error)
+
+    def _finish_change(self, before: float, may_fall: bool, may_rise: bool) -> None:
+        self._table.fit_rays(len(self))
+        volume = self._volume
+        if volume.needs_correction():
+            volume.correct(self._points_by_age(), self._corner)
+        moved = volume.value != before
+        if moved and (may_rise if volume.value > volume.shown else may_fall):
+            volume.shown = volume.value

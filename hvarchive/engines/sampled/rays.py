@@ -1,0 +1,114 @@
+"""Measuring with rays what other points leave uncovered of a box.
+
+Scale the box to the unit cube. If a point of it is uncovered, so is every point below it, so the
+whole uncovered part can be seen from the lower corner. Aim rays from there at evenly spread
+points of the far faces. If one gets a fraction t of the way, then t**d has the uncovered share as
+its mean. No ray has length zero, and the objectives' units do not matter.
+
+Only integers and correctly rounded operations in a fixed order are used, so that every machine
+and every version of NumPy gives the same bits.
+"""
+
+import hashlib
+import math
+from functools import lru_cache
+from itertools import count, islice
+
+import numpy as np
+from numpy.typing import NDArray
+
+from hvarchive.engines.base import Floats
+
+Singles = NDArray[np.float32]
+
+_BLOCK_VALUES = 2**15
+_FIRST_BLOCKERS = 128
+
+
+@lru_cache(maxsize=32)
+def _strides(objectives: int) -> NDArray[np.uint64]:
+    """Return the fractional parts of the primes' square roots, in 64 bits."""
+    primes = (n for n in count(2) if all(n % factor for factor in range(2, n)))
+    roots = [math.isqrt(prime << 128) % 2**64 for prime in islice(primes, objectives)]
+    return np.array(roots, np.uint64)
+
+
+def aim(objectives: int, rays: int, seed: str) -> Singles:
+    """Return the reciprocals of the rays' targets, a column each. More rays extend fewer.
+
+    The targets are a Kronecker sequence, shifted by the seed and dealt to the faces in turn.
+    """
+    digest = hashlib.shake_128(seed.encode()).digest(8 * objectives + 4)
+    shifts = np.frombuffer(digest, "<u8", objectives)
+    numbers = np.arange(rays)
+    positions = _strides(objectives)[:, None] * numbers.astype(np.uint64) + shifts[:, None]
+    targets = (positions >> np.uint64(41)).astype(np.float32) + np.float32(0.5)
+    slopes = np.float32(2**23) / targets
+    slopes[(numbers + int.from_bytes(digest[-4:])) % objectives, numbers] = 1
+    return slopes
+
+
+def tighten(lower: Floats, upper: Floats, others: Floats) -> tuple[Floats, Floats]:
+    """Cut from a box the slabs that others cover whole. Return its upper corner and who is left.
+
+    None of the others may cover all of the box.
+    """
+    above = others > lower[:, None]
+    cutting = above.sum(axis=0, dtype=np.uint8) == 1
+    if cutting.any():
+        cuts = np.where(above[:, cutting], others[:, cutting], math.inf)
+        upper = np.minimum(upper, cuts.min(axis=1))
+    return upper, others.compress((others < upper[:, None]).all(axis=0), axis=1)
+
+
+def in_unit_cube(points: Floats, lower: Floats, upper: Floats) -> Singles:
+    """Return the corners from which the points cover their boxes, with each box scaled to one."""
+    return np.asarray(np.maximum(points - lower, 0) / (upper - lower), np.float32)
+
+
+def hits(corners: Singles, slopes: Singles) -> Singles:
+    """Return how far each ray runs until each corner covers it, with a row per corner."""
+    lengths = np.empty((corners.shape[1], slopes.shape[1]), np.float32)
+    step = max(1, _BLOCK_VALUES // slopes.shape[1])
+    for start in range(0, len(lengths), step):
+        block, part = lengths[start : start + step], corners[:, start : start + step, None]
+        np.multiply(part[0], slopes[0], out=block)
+        for axis in range(1, len(slopes)):
+            np.maximum(block, part[axis] * slopes[axis], out=block)
+    return lengths
+
+
+def cast(corners: Singles, slopes: Singles) -> Singles:
+    """Return how far each ray runs until any corner covers it or it leaves the cube."""
+    lengths = np.ones(slopes.shape[1], np.float32)
+    step = _FIRST_BLOCKERS
+    # The nearest corners go first, and the rays that they cut short cannot reach most others.
+    while corners.shape[1] > 2 * step:
+        distances = corners.sum(axis=0)
+        near = distances <= np.partition(distances, step)[step]
+        lengths = np.minimum(lengths, hits(corners.compress(near, axis=1), slopes).min(axis=0))
+        corners = corners.compress(~near & (distances < reach(lengths, slopes)), axis=1)
+        step *= 4
+    return np.minimum(lengths, hits(corners, slopes).min(axis=0, initial=1))
+
+
+def reach(lengths: Singles, slopes: Singles) -> Singles:
+    """Return a sum of coordinates at and beyond which a corner shortens none of the rays."""
+    margin = np.float32(1.001)  # Far above rounding, so skipping a corner never changes a bit.
+    return np.asarray((lengths * (1 / slopes).sum(axis=0)).max(axis=-1) * margin)
+
+
+def shares(lengths: Singles, objectives: int) -> Floats:
+    """Return each ray's estimate of the uncovered share: its length to the power d."""
+    base = lengths.astype(np.float64)
+    power = base.copy()
+    for bit in bin(objectives)[3:]:
+        power *= power
+        if bit == "1":
+            power *= base
+    return power
+
+
+def mean(values: Floats) -> Floats:
+    """Average along the last axis in order; NumPy's own sums promise no order."""
+    return np.asarray(values.cumsum(axis=-1)[..., -1] / values.shape[-1])
