@@ -17,6 +17,8 @@ from numpy.typing import NDArray
 
 ACCEPTED, CROWDED, DOMINATED, DUPLICATE, INFEASIBLE, INVALID = range(6)
 UNDECIDED = 255
+# The compiled engine keeps a set of objectives in the bits of one word.
+MAX_OBJECTIVES = 31
 
 Floats = NDArray[np.float64]
 Ids = NDArray[np.int64]
@@ -24,6 +26,8 @@ Codes = NDArray[np.uint8]
 
 # Work is counted, not timed, so that runs can be replayed. One unit is about a nanosecond.
 UNLIMITED_EFFORT = 2**62
+# A running volume keeps about 31 digits of its peak. Below this share of it, it is summed afresh.
+CANCELLATION = 1e-10
 
 
 class Engine(ABC):
@@ -86,9 +90,9 @@ class Engine(ABC):
         Without a state the volume is computed afresh.
         """
 
-    @abstractmethod
     def _effort_per_candidate(self) -> int:
-        """Return the rough cost of one `add` at the present size."""
+        """Return the rough cost of one `add`, for an engine that does not count its own work."""
+        return UNLIMITED_EFFORT
 
     def add_many(
         self, points: Floats, first_id: int, codes: Codes, volumes: Floats, effort: int

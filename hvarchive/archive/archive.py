@@ -1,0 +1,314 @@
+"""The bounded Pareto archive.
+
+After every public call there are at most `capacity` members (once there is a reference), none
+weakly dominates another, and `hypervolume` matches a fresh computation up to rounding.
+The same candidates in the same order give the same archive, however they are batched.
+"""
+
+import reprlib
+import threading
+from array import array
+from dataclasses import replace
+from typing import Any, ClassVar
+
+import numpy as np
+from numpy.typing import NDArray
+
+from hvarchive.archive.axes import flip, flip_point
+from hvarchive.archive.batch import Batch, invalid_reason, own
+from hvarchive.archive.checks import member_fault, volume_fault
+from hvarchive.archive.core import Core
+from hvarchive.archive.indicators import compare_with_front
+from hvarchive.archive.inputs import is_number, read_count
+from hvarchive.archive.results import OUTCOMES, BatchResult, Members, Result
+from hvarchive.archive.selection import select_subset
+from hvarchive.archive.settings import AUTO, DEFAULT_MIN_GAIN, DEFAULT_WARMUP, Settings
+from hvarchive.archive.status import ArchiveStatus
+from hvarchive.archive.whole_set import finite_points
+from hvarchive.engines.base import ACCEPTED, INVALID, Engine, Ids
+from hvarchive.errors import InputError, VerificationError
+
+# Coming back to Python this often lets Ctrl-C through, and bounds the list of departures.
+_SLICE_EFFORT = 50_000_000
+_FLOAT64 = np.dtype(np.float64)
+
+
+class Archive:
+    """Keeps the non-dominated points that it is given, and their hypervolume.
+
+    reference: one value per objective, or "auto" to derive it from the first `warmup` feasible
+        points. capacity: the most members, or None. maximize: one bool, or one per objective.
+    names: the objectives' names; points may then be mappings. ideal: the best conceivable point,
+        for the normalised value. keep_extremes: spare the best member on each objective.
+    engine: "local", "sweep" or "sampled". exact: compute in fractions.
+    target, window, min_gain: `converged` is raised at the target value, or after `window`
+        candidates in which the value grew by no more than the share `min_gain`.
+
+    Threads may share an archive, and it can be pickled.
+
+    >>> archive = Archive(reference=[4, 4], capacity=2)
+    >>> archive.add_many([[1, 3], [2, 1], [3, 3]]).outcomes
+    Outcomes(['accepted', 'accepted', 'dominated'])
+    >>> archive.hypervolume
+    7.0
+    """
+
+    _core_class: ClassVar[type[Core]] = Core
+
+    def __init__(
+        self,
+        reference: Any = AUTO,
+        capacity: int | None = None,
+        maximize: Any = False,
+        *,
+        names: Any = None,
+        ideal: Any = None,
+        keep_extremes: bool = False,
+        engine: str | None = None,
+        exact: bool = False,
+        warmup: int = DEFAULT_WARMUP,
+        target: float | None = None,
+        window: int | None = None,
+        min_gain: float = DEFAULT_MIN_GAIN,
+    ) -> None:
+        arguments = (reference, capacity, maximize, names, ideal, keep_extremes, engine, exact)
+        self._core = self._core_class(Settings(*arguments, warmup, target, window, min_gain))
+        self._lock = threading.RLock()
+
+    def add(self, point: Any, payload: Any = None, violation: Any = 0.0) -> Result:
+        """Offer one candidate. `violation` is a number or a vector; above zero is infeasible."""
+        with self._lock:
+            core = self._core
+            engine, settings = core.engine, core.settings
+            # The usual candidate skips NumPy, whose fixed costs are many times the engine's.
+            usual = type(violation) is float and violation == 0.0 and not settings.exact
+            if not usual or engine is None or core.reference is None:
+                return self._add_as_batch(point, payload, violation)
+            if type(point) is np.ndarray and point.dtype is _FLOAT64 and point.ndim == 1:
+                row = point.tolist()
+            else:
+                row = _plain_floats(point)
+            if len(row) != len(core.reference):
+                return self._add_as_batch(point, payload, violation)
+            if settings.maximize:
+                row = flip_point(row, settings.directions(len(row)))
+
+            tally = core.tally
+            point_id = tally.next_id
+            code = engine.add(row, point_id)
+            tally.next_id = point_id + 1
+            tally.counts[code] += 1
+            volume = engine.volume()
+            result = Result(OUTCOMES[code], point_id, volume, False)
+            if code == ACCEPTED:
+                if payload is not None:
+                    core.payloads[point_id] = own(payload)
+                result.removed = tuple(core.collect_departures())
+                tally.least_violating = None
+            elif code == INVALID:
+                result.reason = invalid_reason(row)
+            if settings.window is not None:
+                tally.note_volumes(np.array([volume]), settings.min_gain)
+            elif settings.target is None:
+                return result
+            result.converged = tally.is_converged(volume, settings)
+            return result
+
+    def _add_as_batch(self, point: Any, payload: Any, violation: Any) -> Result:
+        core = self._core
+        if is_number(point):
+            point = [point]
+        batch = Batch([point], [payload], [violation], core.settings, core.objectives)
+        core.add_slice(batch, _SLICE_EFFORT)
+        result = batch.result()
+        return Result(
+            result.outcomes[0],
+            result.first_id,
+            result.hypervolume,
+            result.converged,
+            tuple(batch.departed),
+            result.reasons.get(0),
+        )
+
+    def add_many(self, points: Any, payloads: Any = None, violations: Any = None) -> BatchResult:
+        """Offer candidates in order. A row of the wrong shape refuses them all."""
+        with self._lock:
+            core = self._core
+            batch = Batch(points, payloads, violations, core.settings, core.objectives)
+            while not core.add_slice(batch, _SLICE_EFFORT):
+                pass
+            return batch.result()
+
+    def __len__(self) -> int:
+        with self._lock:
+            return 0 if self._core.engine is None else len(self._core.engine)
+
+    def __repr__(self) -> str:
+        return f"<Archive of {len(self)} members, hypervolume {self.hypervolume}>"
+
+    @property
+    def hypervolume(self) -> float:
+        with self._lock:
+            volume: float = self._core.volume
+            return volume
+
+    @property
+    def converged(self) -> bool:
+        with self._lock:
+            return self._core.converged
+
+    @property
+    def reference(self) -> tuple[float, ...] | None:
+        """The reference in use: None while "auto" has not yet fixed it."""
+        return self._core.reference
+
+    @property
+    def capacity(self) -> int | None:
+        return self._core.settings.capacity
+
+    @property
+    def settings(self) -> Settings:
+        return self._core.settings
+
+    @property
+    def ids(self) -> Ids:
+        """Each member's arrival number, oldest first. Every candidate takes one, from zero."""
+        with self._lock:
+            return self._core.minimised_members()[0].copy()
+
+    @property
+    def points(self) -> NDArray[Any]:
+        with self._lock:
+            return flip(self._core.minimised_members()[1].copy(), self.settings.maximize)
+
+    @property
+    def payloads(self) -> list[Any]:
+        return self.members().payloads
+
+    @property
+    def contributions(self) -> NDArray[Any]:
+        """Each member's exclusive volume. Only those that changed since are computed again."""
+        with self._lock:
+            engine = self._core.engine
+            if engine is None:
+                return np.zeros(0)
+            while not engine.settle(_SLICE_EFFORT):
+                pass
+            return engine.contributions()
+
+    def members(self) -> Members:
+        """Return ids, points and payloads together, oldest first."""
+        with self._lock:
+            return self._core.members()
+
+    def status(self) -> ArchiveStatus:
+        with self._lock:
+            return self._core.status()
+
+    def sample(self, k: int, seed: int | None = None) -> Members:
+        """Return k different members drawn evenly at random, or all of them if there are fewer."""
+        k = read_count(k, "k", 0)
+        generator = np.random.default_rng(None if seed is None else read_count(seed, "seed", 0))
+        with self._lock:
+            return self._core.members(generator.choice(len(self), min(k, len(self)), replace=False))
+
+    def improvement(self, points: Any, uncrowded: bool = False) -> NDArray[Any]:
+        """Return the volume that each point would add on its own, ignoring the capacity.
+
+        With `uncrowded`, a point that would add none gets minus its distance to those that would.
+        """
+        with self._lock:
+            engine, settings = self._engine_with_reference("improvement"), self.settings
+            table = finite_points(points, len(engine.reference), settings.names, settings.exact)
+            table = flip(table, settings.maximize)
+            gains = engine.improvement(table)
+            if uncrowded and (idle := gains == 0).any():
+                from hvarchive.geometry.distance import distance_to_improvement
+
+                front, corner = self._core.minimised_members()[1], np.array(engine.reference)
+                floats = (part.astype(np.float64) for part in (front, corner, table[idle]))
+                gains[idle] = 0.0 - distance_to_improvement(*floats)
+            return gains
+
+    def select(self, k: int) -> Ids:
+        """Return the ids of the k members that keep the most volume, oldest first.
+
+        The choice is optimal for two objectives, and greedy for more.
+        """
+        with self._lock:
+            self._engine_with_reference("select")
+            return self.ids[select_subset(self.points, self.reference, k, self.settings.maximize)]
+
+    def indicators(self, known_front: Any) -> dict[str, float | None]:
+        """Return `igd_plus`, `epsilon_additive` and `relative_hypervolume` against a known front."""
+        with self._lock:
+            core = self._core
+            known = finite_points(known_front, core.objectives, core.settings.names)
+            return compare_with_front(core.engine, flip(known, core.settings.maximize))
+
+    def remove(self, id: int) -> None:
+        """Remove a member. The points that it pushed out do not come back."""
+        with self._lock:
+            point_id = read_count(id, "id", 0)
+            if point_id >= self._core.tally.next_id or not self._core.remove(point_id):
+                raise InputError(f"no member has the id {id}; it may have left. Take one of `ids`.")
+
+    def resize(self, capacity: int | None) -> None:
+        """Set the capacity, evicting the least contributor until the rest fit."""
+        with self._lock:
+            self._core.resize(capacity)
+
+    def set_reference(self, reference: Any, label: str | None = None) -> None:
+        """Start a new stretch under another reference. "auto" derives it from the members."""
+        if label is not None and not isinstance(label, str):
+            raise InputError(f"label must be text, not {reprlib.repr(label)}.")
+        with self._lock:
+            settings = replace(self.settings, reference=reference)
+            held, given = self._core.objectives, settings.objectives
+            if held is not None and given not in (None, held):
+                raise InputError(
+                    f"the reference has {given} values, but there are {held} objectives. "
+                    f"Give {held} values."
+                )
+            self._core.set_reference(settings, label)
+
+    def reset(self) -> None:
+        """Drop every member and counter, and start a new stretch. Ids are not used again."""
+        with self._lock:
+            self._core.reset()
+
+    def verify(self) -> None:
+        """Raise `VerificationError` unless a fresh computation agrees with all that is held."""
+        with self._lock:
+            engine = self._core.engine
+            if engine is not None and (fault := member_fault(engine) or volume_fault(engine)):
+                raise VerificationError(f"{fault}. This is a fault in hvarchive; please report it.")
+
+    def _engine_with_reference(self, action: str) -> Engine:
+        if self._core.engine is None or self._core.reference is None:
+            raise InputError(
+                f"{action} needs a reference, and 'auto' will fix one after "
+                f"{self.status().warmup_remaining} more feasible points. "
+                "Add those, or call set_reference."
+            )
+        return self._core.engine
+
+    def __getstate__(self) -> tuple[dict[str, Any], dict[str, Any], Members]:
+        with self._lock:
+            return self.settings.to_plain(), self._core.progress(), self._core.members()
+
+    def __setstate__(self, state: tuple[dict[str, Any], dict[str, Any], Members]) -> None:
+        settings, progress, members = state
+        self._core = self._core_class(Settings.from_plain(settings))
+        self._core.resume(progress, members)
+        self._lock = threading.RLock()
+
+
+def _plain_floats(point: Any) -> list[float]:
+    """Return a list or tuple of numbers as floats, and anything else as an empty list."""
+    if type(point) is list or type(point) is tuple:
+        try:
+            return array("d", point).tolist()
+        except (TypeError, OverflowError):
+            pass
+    return []

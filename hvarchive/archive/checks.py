@@ -1,0 +1,57 @@
+"""Computing afresh what an engine keeps up to date, to compare the two."""
+
+import math
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+from hvarchive.engines.base import Engine
+from hvarchive.geometry.maxima import maxima
+from hvarchive.geometry.volume import exact_volume, volume
+
+TOLERANCE = 1e-12
+# Two estimates further apart than this many standard errors are not the same volume.
+_ESTIMATE_SPREAD = 10
+
+
+def fresh_volume(engine: Engine, points: NDArray[Any]) -> Any:
+    """Return the volume of non-dominated points under the engine's reference, in its arithmetic."""
+    if points.dtype == object:
+        return exact_volume(points.tolist(), list(engine.reference))
+    if not engine.is_estimate:
+        return volume(points, np.array(engine.reference))
+    fresh = type(engine)(engine.reference, None)
+    fresh.restore(np.arange(len(points)), points, None)
+    return fresh.volume()
+
+
+def volume_fault(engine: Engine) -> str | None:
+    points = engine.members()[1]
+    running, fresh = engine.volume(), fresh_volume(engine, points)
+    if points.dtype == object:
+        agree = running == fresh
+    else:
+        slack = _ESTIMATE_SPREAD * engine.standard_error() + len(points) * math.ulp(0.0)
+        agree = math.isclose(running, fresh, rel_tol=TOLERANCE, abs_tol=slack)
+    if agree:
+        return None
+    return f"the running hypervolume is {running!r}, but a fresh computation gives {fresh!r}"
+
+
+def member_fault(engine: Engine) -> str | None:
+    ids, points = engine.members()
+    if engine.capacity is not None and len(ids) > engine.capacity:
+        return f"there are {len(ids)} members, over the capacity of {engine.capacity}"
+    if len(ids) == 0:
+        return None
+    # Ranks keep the order of exact fractions that would round to the same double.
+    ranks = np.column_stack([np.unique(column, return_inverse=True)[1] for column in points.T])
+    if not (kept := maxima(ranks.astype(np.float64))).all():
+        return f"member {ids[kept.argmin()]} is dominated or repeated"
+    fresh = type(engine)(engine.reference, engine.capacity)
+    fresh.restore(ids, points, engine.state())
+    for point_id, held, value in zip(ids, engine.contributions(), fresh.contributions(), strict=True):
+        if held != value and not math.isclose(held, value, rel_tol=TOLERANCE):
+            return f"member {point_id} contributes {value}, but the archive holds {held}"
+    return None

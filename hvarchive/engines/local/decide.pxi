@@ -1,0 +1,154 @@
+# A candidate's fate. Most candidates of a converged search are crowded, and showing so changes
+# nothing: no bound in the heap, and no neighbour's spared witnesses, fall below their own gain.
+
+cdef struct Gain:
+    # The candidate's correctly rounded gain lies between these.
+    double low
+    double high
+    bint is_exact
+    Wide exact
+
+
+cdef inline void make_exact(Shape shape, State* state, Gain* gain) noexcept nogil:
+    if not gain.is_exact:
+        gain.exact = measure(shape, &state.of_candidate)
+        gain.low = gain.high = gain.exact.high
+        gain.is_exact = True
+
+
+cdef inline int may_fall_below(Shape shape, State* state, int slot, const double* point,
+                               Gain* gain) except -1 nogil:
+    """Tell whether a neighbour might contribute less than the candidate, once that has joined."""
+    cdef Member* member = &state.members.by_slot[slot]
+    cdef double safe = ceiling_of(ceiling_of(gain.high))
+    if member.extremes or is_outside(member):
+        return False
+    cdef double spared = spared_witnesses(shape, state, member, point, safe)
+    if spared <= safe and not member.whole:
+        explore(shape, state, slot, point, 1.5 * safe)
+        spared = state.of_member.spared
+    if spared > safe:
+        return False
+    if ceiling_of(spared) < gain.low or not member.whole:
+        return True
+    make_exact(shape, state, gain)
+    trim_witnesses(shape, state, member, point)
+    return measure(shape, &state.of_member).high < gain.low
+
+
+cdef inline int may_stay(Shape shape, State* state, const double* point, Gain* gain) except -1 nogil:
+    """Return False only if the candidate would itself be the one evicted."""
+    cdef Members* members = &state.members
+    cdef int at
+    if state.keep_extremes:
+        for at in range(axes(shape)):
+            if beats_extreme(state, point, at):
+                return True
+    while members.heap[0].key < gain.high:
+        if not members.by_slot[members.heap[0].item].settled:
+            sharpen_least(shape, state, gain.high)
+        elif members.heap[0].key < gain.low:
+            return True
+        else:
+            make_exact(shape, state, gain)
+    if gain.high >= 0:
+        for at in range(state.near_candidate.count):
+            if may_fall_below(shape, state, state.near_candidate.slots[at], point, gain):
+                return True
+    return False
+
+
+cdef int least_contributor(Shape shape, State* state, double rival) except -1 nogil:
+    cdef Members* members = &state.members
+    cdef Ranked entry, least
+    cdef int axis, slot
+    if members.heap[0].key < INFINITY:
+        while not members.by_slot[members.heap[0].item].settled:
+            sharpen_least(shape, state, rival)
+        state.last_evicted = members.heap[0].key
+        return members.heap[0].item
+    # Every member is an extreme, so none can be spared.
+    least = members.heap[0]
+    for axis in range(axes(shape)):
+        slot = state.extremes[axis]
+        if not members.by_slot[slot].settled:
+            sharpen(shape, state, slot, INFINITY)
+        entry = Ranked(members.by_slot[slot].bound, slot)
+        if goes_first(members, entry, least):
+            least = entry
+    return least.item
+
+
+cdef inline int find_gain(Shape shape, State* state, const double* point, Gain* gain) except -1 nogil:
+    """Carve the gain of a point whose neighbours were just found; return False if it overflows."""
+    cdef int axis
+    begin_boxes(&state.of_candidate, NULL, INFINITY)
+    gain.exact = Wide(0.0, 0.0)
+    gain.is_exact = not all_below(shape, point, state.reference)
+    if gain.is_exact:
+        gain.low = gain.high = outside_key(axes(shape), point, state.reference)
+        return True
+    for axis in range(axes(shape)):
+        if state.reference[axis] - point[axis] == INFINITY:
+            return False
+    carve(shape, &state.carver, &state.near_candidate, &state.of_candidate, state.reference)
+    gain.low = floor_of(state.of_candidate.total)
+    gain.high = ceiling_of(state.of_candidate.total)
+    return gain.high < INFINITY
+
+
+cdef inline bint dominates_a_member(Shape shape, State* state, const double* point) noexcept nogil:
+    cdef Neighbours* found = &state.near_candidate
+    cdef bint dominates = False
+    cdef int at
+    for at in range(found.count):
+        dominates |= all_at_most(shape, point, point_of(shape, &state.tree, found.slots[at]))
+    return dominates
+
+
+cdef int decide(Shape shape, State* state, const double* point, int64_t point_id) except -1 nogil:
+    cdef Tree* tree = &state.tree
+    cdef Neighbours* found = &state.near_candidate
+    cdef Gain gain
+    cdef int axis, slot, evicted
+    found.work += 40
+    for axis in range(axes(shape)):
+        if not fabs(point[axis]) < INFINITY:
+            return INVALID
+    if is_worn(tree):
+        found.work += 200 * <int64_t>tree.size
+        rebuild(shape, tree)
+    find_neighbours(shape, tree, found, point)
+    if found.blocker != NONE:
+        return DUPLICATE if all_at_most(shape, point, point_of(shape, tree, found.blocker)) else DOMINATED
+    if not find_gain(shape, state, point, &gain) or ceiling_of(state.volume.high + gain.high) == INFINITY:
+        return INVALID
+    cdef bint full = tree.size >= state.capacity and not dominates_a_member(shape, state, point)
+    if full and not may_stay(shape, state, point, &gain):
+        return CROWDED
+
+    cdef Wide before = state.volume
+    found.work += 200
+    make_exact(shape, state, &gain)
+    slot = join(shape, state, point, point_id, gain.exact)
+    if full:
+        evicted = least_contributor(shape, state, gain.high)
+        leave(shape, state, evicted)
+        if evicted == slot:
+            state.departures.pop_back()
+            state.volume = before
+            return CROWDED
+    if state.volume.high < before.high and not state.keep_extremes:
+        state.volume = before  # The loss is below the gain, so this is rounding in the 31st digit.
+    return ACCEPTED
+
+
+cdef double improvement_of(Shape shape, State* state, const double* point) except -1 nogil:
+    cdef Gain gain
+    find_neighbours(shape, &state.tree, &state.near_candidate, point)
+    if state.near_candidate.blocker != NONE:
+        return 0
+    if not find_gain(shape, state, point, &gain):
+        return INFINITY
+    make_exact(shape, state, &gain)
+    return gain.exact.high

@@ -1,0 +1,164 @@
+# Joining and leaving, with the running volume and the extremes that go along.
+
+cdef int new_member(Shape shape, State* state, const double* point, int64_t point_id) except -1 nogil:
+    """Take a slot for a point of which nothing is known yet. It is in neither tree nor heap."""
+    cdef Members* members = &state.members
+    cdef int slot
+    if members.free_slots.empty():
+        slot = members.by_slot.size()
+        state.tree.points.resize(<size_t>(slot + 1) * axes(shape))
+        state.tree.places.resize(slot + 1)
+        members.by_slot.resize(slot + 1)
+    else:
+        slot = members.free_slots.back()
+        members.free_slots.pop_back()
+    copy_point(shape, point_of(shape, &state.tree, slot), point)
+    cdef Member* member = &members.by_slot[slot]
+    member.id = point_id
+    member.bound = member.remainder = 0
+    member.box_count = member.extremes = 0
+    member.settled = member.whole = False
+    if not all_below(shape, point, state.reference):
+        member.bound = outside_key(axes(shape), point, state.reference)
+        member.settled = True
+        count_outside(state, point, 1)
+    return slot
+
+
+cdef void count_outside(State* state, const double* point, int change) noexcept nogil:
+    cdef int axis
+    state.outside += change
+    for axis in range(state.axes):
+        state.outside_on[axis] += change * (point[axis] >= state.reference[axis])
+
+
+cdef inline int release(Shape shape, State* state, int slot) except -1 nogil:
+    """Forget a member that is out of the tree already."""
+    cdef Member* member = &state.members.by_slot[slot]
+    cdef int axis
+    if is_outside(member):
+        count_outside(state, point_of(shape, &state.tree, slot), -1)
+    if member.extremes:
+        for axis in range(axes(shape)):
+            if state.extremes[axis] == slot:
+                state.extremes[axis] = NONE
+    leave_heap(&state.members, slot)
+    state.departures.push_back(member.id)
+    state.members.free_slots.push_back(slot)
+    member.id = NONE
+    state.searched = NONE
+    return 0
+
+
+cdef int oldest_best(State* state, int node, int axis) noexcept nogil:
+    cdef Node* held = &state.tree.nodes[node]
+    cdef const double* row = lanes_of(Any(state.axes), &state.tree, node) + axis * LANES
+    cdef unsigned best = lanes_at_most(row, lanes_least(row))
+    cdef int slot, oldest = NONE
+    while best:
+        slot = held.children[first_lane(best)]
+        best &= best - 1
+        if held.level > 0:
+            slot = oldest_best(state, slot, axis)
+        if oldest == NONE or state.members.by_slot[slot].id < state.members.by_slot[oldest].id:
+            oldest = slot
+    return oldest
+
+
+cdef inline bint beats_extreme(State* state, const double* point, int axis) noexcept nogil:
+    return point[axis] < point_of(Any(state.axes), &state.tree, state.extremes[axis])[axis]
+
+
+cdef void mend_extremes(State* state, const double* newcomer) noexcept nogil:
+    cdef int axis, slot
+    if not state.keep_extremes or state.tree.size == 0:
+        return
+    for axis in range(state.axes):
+        slot = state.extremes[axis]
+        if slot != NONE:
+            if newcomer == NULL or not beats_extreme(state, newcomer, axis):
+                continue
+            state.members.by_slot[slot].extremes -= 1
+            rerank(&state.members, slot)
+        slot = state.extremes[axis] = oldest_best(state, state.tree.root, axis)
+        state.members.by_slot[slot].extremes += 1
+        rerank(&state.members, slot)
+
+
+cdef int join(Shape shape, State* state, const double* point, int64_t point_id,
+              Wide gain) except -1 nogil:
+    """Admit the candidate that `near_candidate` and `of_candidate` describe."""
+    cdef Neighbours* found = &state.near_candidate
+    cdef Tree* tree = &state.tree
+    cdef int at, other, slot = new_member(shape, state, point, point_id)
+    cdef Member* member = &state.members.by_slot[slot]
+    cdef bint replaced = False
+    for at in range(found.count):
+        other = found.slots[at]
+        if all_at_most(shape, point, point_of(shape, tree, other)):
+            if replaced:
+                detach(shape, tree, other)
+            else:
+                take_place(shape, tree, slot, other)
+            replaced = True
+            release(shape, state, other)
+        elif not is_outside(member):
+            give_way(shape, state, other, point)
+    if not replaced:
+        insert_beside(shape, tree, slot, nearest_neighbour(shape, tree, found))
+    state.searched = NONE
+    if not is_outside(member):
+        # It also inherits what the members that it dominates held, which the gain leaves out.
+        settle_at(member, gain)
+        member.settled = not replaced
+        keep_witnesses(shape, state, member, &state.of_candidate, not replaced)
+        state.volume = wide_plus(state.volume, gain)
+        state.peak = greater(state.peak, state.volume.high)
+    enter_heap(&state.members, slot)
+    mend_extremes(state, point)
+    return slot
+
+
+cdef int leave(Shape shape, State* state, int slot) except -1 nogil:
+    cdef Member* member = &state.members.by_slot[slot]
+    cdef Member* neighbour
+    cdef int at
+    if not is_outside(member):
+        if not member.settled:
+            sharpen(shape, state, slot, INFINITY)
+        state.volume = wide_minus(state.volume, Wide(member.bound, member.remainder))
+        # The neighbours can only gain, so their bounds and witnesses still hold.
+        search_around(shape, state, slot)
+        for at in range(state.near_member.count):
+            neighbour = &state.members.by_slot[state.near_member.slots[at]]
+            neighbour.whole = False
+            neighbour.settled = is_outside(neighbour)
+    detach(shape, &state.tree, slot)
+    release(shape, state, slot)
+    mend_extremes(state, NULL)
+    if state.volume.high < state.peak * CANCELLATION:
+        sum_afresh(shape, state)
+    return 0
+
+
+cdef int sum_afresh(Shape shape, State* state) except -1 nogil:
+    """Put the members into an empty tree one by one, adding up their gains."""
+    cdef Neighbours* found = &state.near_member
+    cdef Tree* tree = &state.tree
+    cdef int slot
+    clear_tree(tree)
+    state.volume = Wide(0.0, 0.0)
+    state.searched = NONE
+    for slot in range(<int>state.members.by_slot.size()):
+        if state.members.by_slot[slot].id == NONE:
+            continue
+        find_neighbours(shape, tree, found, point_of(shape, tree, slot))
+        if not is_outside(&state.members.by_slot[slot]):
+            begin_boxes(&state.of_member, NULL, INFINITY)
+            carve(shape, &state.carver, found, &state.of_member, state.reference)
+            state.volume = wide_plus(state.volume, measure(shape, &state.of_member))
+        insert_beside(shape, tree, slot, nearest_neighbour(shape, tree, found))
+        if is_worn(tree):
+            rebuild(shape, tree)
+    state.peak = state.volume.high
+    return 0

@@ -1,0 +1,88 @@
+# The number of objectives as a type. Each function that takes a Shape is compiled once per
+# type, so that loops over a few axes unroll.
+
+cdef extern from "lanes.h" nogil:
+    enum: LANES
+    int first_lane(unsigned mask)
+    unsigned lanes_below(const double* row, double bound)
+    unsigned lanes_at_most(const double* row, double bound)
+    double lanes_least(const double* row)
+    void lanes_distances(const double* rows, const double* point, const double* weights, int axes,
+                         float* distances)
+    int nearest_lane(const float* distances, unsigned mask)
+    int lane_before(const double* row, double bound)
+
+cdef enum:
+    MAX_AXES = 32
+    NONE = -1
+
+ctypedef struct Two:
+    int axes
+ctypedef struct Three:
+    int axes
+ctypedef struct Four:
+    int axes
+ctypedef struct Five:
+    int axes
+ctypedef struct Any:
+    int axes
+
+ctypedef fused Shape:
+    Two
+    Three
+    Four
+    Five
+    Any
+
+
+cdef inline int axes(Shape shape) noexcept nogil:
+    if Shape is Two:
+        return 2
+    elif Shape is Three:
+        return 3
+    elif Shape is Four:
+        return 4
+    elif Shape is Five:
+        return 5
+    else:
+        return shape.axes
+
+
+cdef inline bint all_at_most(Shape shape, const double* a, const double* b) noexcept nogil:
+    cdef int axis
+    cdef bint holds = True
+    for axis in range(axes(shape)):
+        holds &= a[axis] <= b[axis]
+    return holds
+
+
+cdef inline bint all_below(Shape shape, const double* a, const double* b) noexcept nogil:
+    cdef int axis
+    cdef bint holds = True
+    for axis in range(axes(shape)):
+        holds &= a[axis] < b[axis]
+    return holds
+
+
+cdef inline void copy_point(Shape shape, double* to, const double* point) noexcept nogil:
+    cdef int axis
+    for axis in range(axes(shape)):
+        to[axis] = point[axis]
+
+
+# Written as choices, which compile to one instruction where fmin and fmax are calls.
+cdef inline double lesser(double a, double b) noexcept nogil:
+    return a if a < b else b
+
+
+cdef inline double greater(double a, double b) noexcept nogil:
+    return a if a > b else b
+
+
+cdef struct Ranked:
+    double key
+    int item
+
+cdef extern from "ranking.h" nogil:
+    void sort_ranked(Ranked* entries, size_t count)
+    void select_least(Ranked* entries, int wanted, int count)

@@ -1,0 +1,1 @@
+"""The paper's sweep made persistent, in plain Python on sortedcontainers."""
