@@ -3,16 +3,36 @@
 from importlib import import_module
 from typing import TYPE_CHECKING, Any
 
-from hvarchive.errors import HvarchiveError, InputError, VerificationError
+from hvarchive.errors import (
+    HvarchiveError,
+    InputError,
+    LimitError,
+    ProtocolError,
+    StorageError,
+    UnknownArchiveError,
+    UnreachableError,
+    VerificationError,
+)
 
 if TYPE_CHECKING:
     from hvarchive.archive.archive import Archive
     from hvarchive.archive.whole_set import contributions, hypervolume, nondominated
+    from hvarchive.client.async_client import AsyncClient
+    from hvarchive.client.client import Client
+    from hvarchive.client.subscriber import Subscriber
 
 __all__ = [
     "Archive",
+    "AsyncClient",
+    "Client",
     "HvarchiveError",
     "InputError",
+    "LimitError",
+    "ProtocolError",
+    "StorageError",
+    "Subscriber",
+    "UnknownArchiveError",
+    "UnreachableError",
     "VerificationError",
     "contributions",
     "hypervolume",
@@ -22,6 +42,9 @@ __all__ = [
 # Loaded on first use, so that a program pays only for the parts it touches.
 _HOMES = {
     "Archive": "hvarchive.archive.archive",
+    "AsyncClient": "hvarchive.client.async_client",
+    "Client": "hvarchive.client.client",
+    "Subscriber": "hvarchive.client.subscriber",
     "contributions": "hvarchive.archive.whole_set",
     "hypervolume": "hvarchive.archive.whole_set",
     "nondominated": "hvarchive.archive.whole_set",

@@ -1,16 +1,47 @@
 """The errors that users can cause or must act on. Each message names the cause and the remedy."""
 
+from typing import TYPE_CHECKING
+
+if TYPE_CHECKING:
+    from hvarchive.client.results import Unsent
+
 
 class HvarchiveError(Exception):
     """The base of them all. The command prints the message and exits with `exit_code`."""
 
     exit_code = 1
+    # Set by a client: the points of a push, submit or flush that were not acknowledged.
+    unsent: "Unsent | None" = None
 
 
 class InputError(HvarchiveError, ValueError):
     """An argument, a setting or a file is wrong. Nothing was changed."""
 
     exit_code = 2
+
+
+class LimitError(InputError):
+    """A request goes past one of the daemon's limits, which the message names."""
+
+
+class UnknownArchiveError(InputError):
+    """The daemon has no archive of that name."""
+
+
+class ProtocolError(HvarchiveError):
+    """A message is malformed, or the two sides do not speak the same protocol."""
+
+
+class UnreachableError(HvarchiveError, ConnectionError):
+    """No daemon answered in time."""
+
+    exit_code = 3
+
+
+class StorageError(HvarchiveError):
+    """The data folder cannot be opened, read or written."""
+
+    exit_code = 4
 
 
 class VerificationError(HvarchiveError):

@@ -1,0 +1,129 @@
+"""`hvarchive serve`: the daemon."""
+
+from pathlib import Path
+from typing import Annotated, Any
+
+import typer
+
+from hvarchive.cli import daemon_options as options
+from hvarchive.cli.values import Maximize, MaximizeCommand
+
+app = typer.Typer()
+
+_LABELS = {"bind": "requests", "publish": "updates", "pull": "pull"}
+
+
+class _ServeCommand(MaximizeCommand):
+    """Every option has an environment variable: --data-dir is HVARCHIVE_DATA_DIR."""
+
+    def __init__(self, *args: Any, **kwargs: Any) -> None:
+        super().__init__(*args, **kwargs)
+        for option in self.params:
+            option.envvar = f"HVARCHIVE_{option.name}".upper()
+
+
+def _endpoint(flag: str, text: str) -> Any:
+    return typer.Option(flag, metavar="ENDPOINT", help=text)
+
+
+@app.command(cls=_ServeCommand)
+def serve(
+    context: typer.Context,
+    reference: options.Reference = None,
+    capacity: options.Capacity = None,
+    maximize: Maximize = None,
+    names: options.Names = None,
+    ideal: options.Ideal = None,
+    keep_extremes: options.KeepExtremes = None,
+    engine: options.Engine = None,
+    warmup: options.Warmup = None,
+    target: options.Target = None,
+    window: options.Window = None,
+    min_gain: options.MinGain = None,
+    config: Annotated[
+        Path | None, typer.Option("--config", metavar="FILE", help="A TOML file of settings.")
+    ] = None,
+    data_dir: Annotated[
+        str | None,
+        typer.Option("--data-dir", metavar="DIR", help="The data folder. Default: hvarchive-data."),
+    ] = None,
+    bind: Annotated[
+        str | None, _endpoint("--bind", "For requests. Default: tcp://127.0.0.1:5755.")
+    ] = None,
+    publish: Annotated[
+        str | None, _endpoint("--publish", "For updates. Default: the port after --bind.")
+    ] = None,
+    pull: Annotated[
+        str | None, _endpoint("--pull", "For pushes that get no acknowledgement. Default: none.")
+    ] = None,
+    http: Annotated[
+        str | None,
+        typer.Option("--http", metavar="HOST:PORT", help="The dashboard. Default: 127.0.0.1:8755."),
+    ] = None,
+    no_http: Annotated[bool, typer.Option("--no-http", help="Start no dashboard.")] = False,
+    insecure: Annotated[
+        bool | None,
+        typer.Option("--insecure", help="Allow listening beyond this machine, open to all."),
+    ] = None,
+) -> None:
+    """Run the daemon, continuing whatever its data folder holds.
+
+    Flags come before environment variables (--data-dir is HVARCHIVE_DATA_DIR), and those before
+    the file. The archive's flags describe the archive named default.
+
+    \b
+    Examples:
+      hvarchive serve
+      hvarchive serve --reference "1.1 1.1 1.1" --capacity 100
+      hvarchive serve --names cost,yield --maximize yield --data-dir study
+      hvarchive serve --config config/hvarchive.toml
+    """
+    import logging
+
+    from hvarchive.daemon import server
+    from hvarchive.daemon.config import Config, read_config_file
+
+    logging.basicConfig(level=logging.INFO, format="%(asctime)s %(levelname)s %(message)s")
+    tables = read_config_file(config) if config else {}
+    settings = options.archive_settings(
+        tables.get("archive", {}),
+        reference=reference,
+        capacity=capacity,
+        maximize=maximize,
+        names=names,
+        ideal=ideal,
+        keep_extremes=keep_extremes,
+        engine=engine,
+        warmup=warmup,
+        target=target,
+        window=window,
+        min_gain=min_gain,
+    )
+    if settings:
+        tables["archive"] = settings
+    if http is not None and _is_typed(context, "http") and not _is_typed(context, "no_http"):
+        no_http = False
+    given = {
+        "data_dir": data_dir,
+        "bind": bind,
+        "publish": publish,
+        "pull": pull,
+        "http": False if no_http else http,
+        "insecure": insecure,
+    }
+    tables["daemon"] = tables.get("daemon", {}) | {k: v for k, v in given.items() if v is not None}
+    checked = Config.from_tables(tables)
+
+    def announce(endpoints: dict[str, str | None]) -> None:
+        from hvarchive.cli.reports import print_table
+
+        rows = [(_LABELS[name], endpoint) for name, endpoint in endpoints.items() if endpoint]
+        print_table([("data", str(checked.data_dir.absolute())), *rows])
+        print("ready", flush=True)
+
+    server.serve(checked, announce)
+
+
+def _is_typed(context: typer.Context, name: str) -> bool:
+    source = context.get_parameter_source(name)
+    return source is not None and source.name == "COMMANDLINE"

@@ -1,0 +1,109 @@
+"""`hvarchive status`, `list`, `history` and `workers`: the daemon's figures."""
+
+import typer
+
+from hvarchive.cli import daemon_options as options
+from hvarchive.cli import reports
+
+app = typer.Typer()
+
+
+@app.command()
+def status(
+    connect: options.Connect = None,
+    archive: options.ArchiveName = "default",
+    timeout: options.Timeout = options.DEFAULT_TIMEOUT,
+    json: options.Json = False,
+) -> None:
+    """Show an archive's value, size and counters.
+
+    \b
+    Examples:
+      hvarchive status
+      hvarchive status --archive wing --json
+    """
+    with options.open_client(connect, archive, timeout) as client:
+        figures = client.status()
+    if json:
+        reports.print_json(vars(figures))
+    else:
+        reports.print_table(reports.status_rows(figures))
+
+
+@app.command("list")
+def list_archives(
+    connect: options.Connect = None,
+    timeout: options.Timeout = options.DEFAULT_TIMEOUT,
+    json: options.Json = False,
+) -> None:
+    """List the daemon's archives.
+
+    \b
+    Example:
+      hvarchive list
+    """
+    with options.open_client(connect, "default", timeout) as client:
+        archives = client.archives()
+    if json:
+        reports.print_json([vars(figures) for figures in archives])
+        return
+    rows = [
+        (
+            a.archive,
+            reports.size_text(a),
+            a.received,
+            reports.value_text(a.hypervolume, a.is_estimate),
+        )
+        for a in archives
+    ]
+    reports.print_table([("archive", "size", "received", "hypervolume"), *rows])
+
+
+@app.command()
+def history(
+    connect: options.Connect = None,
+    archive: options.ArchiveName = "default",
+    timeout: options.Timeout = options.DEFAULT_TIMEOUT,
+    json: options.Json = False,
+) -> None:
+    """Show the value over evaluations and time. Older parts are thinned.
+
+    \b
+    Example:
+      hvarchive history --json
+    """
+    with options.open_client(connect, archive, timeout) as client:
+        past, is_estimate = client.history(), client.status().is_estimate
+    columns = {name: values.tolist() for name, values in vars(past).items() if name != "stretches"}
+    if json:
+        reports.print_json(columns | {"stretches": past.stretches, "is_estimate": is_estimate})
+        return
+    labels = {stretch["stretch"]: stretch["label"] or "" for stretch in past.stretches}
+    shown = ("time", "evaluations", "hypervolume", "size", "stretch")
+    rows = [
+        (reports.time_text(time), count, reports.value_text(value, is_estimate), size, n, labels[n])
+        for time, count, value, size, n in zip(*(columns[name] for name in shown), strict=True)
+    ]
+    reports.print_table([(*shown, "label"), *rows])
+
+
+@app.command()
+def workers(
+    connect: options.Connect = None,
+    archive: options.ArchiveName = "default",
+    timeout: options.Timeout = options.DEFAULT_TIMEOUT,
+    json: options.Json = False,
+) -> None:
+    """Show what each worker has sent, and the volume it gained.
+
+    \b
+    Example:
+      hvarchive workers
+    """
+    with options.open_client(connect, archive, timeout) as client:
+        figures = client.workers()
+    if json:
+        reports.print_json([vars(worker) for worker in figures])
+        return
+    rows = [(w.name, reports.time_text(w.last_seen), w.sent, w.accepted, w.gain) for w in figures]
+    reports.print_table([("worker", "last seen", "sent", "accepted", "gain"), *rows])

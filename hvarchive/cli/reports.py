@@ -1,0 +1,99 @@
+"""An archive's figures as text for people, and as JSON."""
+
+import time
+from collections.abc import Sequence
+from typing import TYPE_CHECKING, Any
+
+from hvarchive.cli.values import format_point
+from hvarchive.text import printable
+
+if TYPE_CHECKING:
+    from hvarchive.client.results import Status
+
+
+def print_json(value: Any) -> None:
+    from hvarchive.files.exported import to_json
+
+    print(to_json(value), flush=True)
+
+
+def print_table(rows: Sequence[Sequence[object]]) -> None:
+    cells = [[printable(str(cell)) for cell in row] for row in rows]
+    widths = [max(map(len, column)) for column in zip(*cells, strict=True)]
+    for row in cells:
+        print("  ".join(map(str.ljust, row, widths)).rstrip())
+
+
+def value_text(hypervolume: float, is_estimate: bool) -> str:
+    return repr(hypervolume) + (" (estimate)" if is_estimate else "")
+
+
+def size_text(status: "Status") -> str:
+    return str(status.size) if status.capacity is None else f"{status.size} of {status.capacity}"
+
+
+def counts_text(counts: dict[str, int]) -> str:
+    return ", ".join(f"{count} {outcome}" for outcome, count in counts.items() if count)
+
+
+def time_text(seconds: float) -> str:
+    return time.strftime("%Y-%m-%d %H:%M:%S", time.localtime(seconds))
+
+
+def update_line(status: "Status") -> str:
+    value = value_text(status.hypervolume, status.is_estimate)
+    return (
+        f"sequence {status.sequence}  hypervolume {value}"
+        f"  size {status.size}  received {status.received}"
+        + ("  converged" if status.converged else "")
+    )
+
+
+def status_rows(status: "Status") -> list[tuple[str, str]]:
+    value = repr(status.hypervolume)
+    if status.is_estimate:
+        value += f" (an estimate, with standard error {status.standard_error:.2g})"
+    counts, least = counts_text(status.counts), status.least_violating
+    label = f" ({status.label})" if status.label else ""
+    rows = {
+        "archive": status.archive,
+        "hypervolume": value,
+        "normalized": status.normalized_hypervolume,
+        "size": size_text(status),
+        "received": f"{status.received}: {counts}" if counts else 0,
+        "objectives": ", ".join(_objectives(status)) or "given by the first point",
+        "reference": format_point(status.reference)
+        if status.reference
+        else f"auto, after {status.warmup_remaining} more feasible points",
+        "outside": _outside(status),
+        "infeasible": least
+        and f"every point so far; the least violation is {least['violation']!r}, "
+        f"at {format_point(least['point'])} (id {least['id']})",
+        "target": status.target,
+        "converged": "yes" if status.converged else "no",
+        "improved": status.improved_at and time_text(status.improved_at),
+        "stretch": f"{status.stretch}{label}" if status.stretch else None,
+        "engine": status.engine,
+        "DISCREPANCY": status.discrepancy,
+    }
+    return [(name, str(text)) for name, text in rows.items() if text is not None]
+
+
+def _names(status: "Status") -> list[str]:
+    return status.names or [f"f{axis + 1}" for axis in range(status.objectives or 0)]
+
+
+def _objectives(status: "Status") -> list[str]:
+    pairs = zip(_names(status), status.maximize or (), strict=True)
+    return [f"{name} ({'max' if is_maximized else 'min'})" for name, is_maximized in pairs]
+
+
+def _outside(status: "Status") -> str | None:
+    if not status.outside:
+        return None
+    pairs = zip(_names(status), status.outside_by_objective, strict=True)
+    misses = ", ".join(f"{count} on {name}" for name, count in pairs if count)
+    return (
+        f"{status.outside} of the members do not beat the reference ({misses}) and add no volume; "
+        "see `hvarchive set-reference`"
+    )

@@ -1,0 +1,1 @@
+"""Talking to a daemon: Client, AsyncClient and Subscriber."""

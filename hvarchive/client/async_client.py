@@ -1,0 +1,161 @@
+"""The asyncio client."""
+
+import asyncio
+import contextlib
+import functools
+import os
+from collections.abc import Callable, Coroutine
+from time import monotonic
+from typing import Any, Concatenate, ParamSpec, Self, TypeVar
+
+import zmq
+import zmq.asyncio
+
+from hvarchive.client.base import BaseClient
+from hvarchive.client.session import Session, Steps
+from hvarchive.client.sockets import TICK_MILLISECONDS, connect
+
+P = ParamSpec("P")
+T = TypeVar("T")
+
+
+def _awaitable(
+    operation: Callable[Concatenate[Session, P], Steps[T]],
+) -> Callable[Concatenate["AsyncClient", P], Coroutine[Any, Any, T]]:
+    @functools.wraps(operation, assigned=("__name__", "__doc__"))
+    async def method(self: "AsyncClient", /, *args: P.args, **kwargs: P.kwargs) -> T:
+        if self._pid != os.getpid():
+            self._start_afresh()
+        return await self._run(operation(self._session, *args, **kwargs))
+
+    return method
+
+
+class AsyncClient(BaseClient):
+    """`Client` for asyncio: the same arguments, and the same methods as coroutines.
+
+    The tasks of one event loop may share it, and their requests are then under way together.
+    Submitted points are sent while the loop runs, so flush or close before it ends.
+    """
+
+    _pump: asyncio.Task[None] | None
+
+    push = _awaitable(Session.push)
+    flush = _awaitable(Session.flush)
+    status = _awaitable(Session.status)
+    snapshot = _awaitable(Session.snapshot)
+    members = _awaitable(Session.members)
+    sample = _awaitable(Session.sample)
+    select = _awaitable(Session.select)
+    improvement = _awaitable(Session.improvement)
+    indicators = _awaitable(Session.indicators)
+    history = _awaitable(Session.history)
+    workers = _awaitable(Session.workers)
+    archives = _awaitable(Session.archives)
+    info = _awaitable(Session.info)
+    create = _awaitable(Session.create)
+    delete = _awaitable(Session.delete)
+    reset = _awaitable(Session.reset)
+    remove = _awaitable(Session.remove)
+    resize = _awaitable(Session.resize)
+    set_reference = _awaitable(Session.set_reference)
+
+    async def submit(self, point: Any, payload: Any = None, violation: Any = 0.0) -> None:
+        """Buffer a point, as `Client.submit` does."""
+        if self._pid != os.getpid():
+            self._start_afresh()
+        if self._session.buffer_point(point, payload, violation, monotonic()):
+            await self._run(self._session.make_room())
+        self._keep_pumping()
+
+    async def close(self) -> None:
+        """Flush, and drop the connection. Using the client again makes a new one."""
+        try:
+            await self.flush()
+        finally:
+            # Other tasks' requests go on, over a new connection.
+            if not self._session.is_busy and self._pump is not None:
+                self._pump.cancel()
+                self._pump = None
+            self._close_socket()
+
+    async def __aenter__(self) -> Self:
+        return self
+
+    async def __aexit__(self, *exception: object) -> None:
+        await self.close()
+
+    def _start_afresh(self) -> None:
+        super()._start_afresh()
+        self._socket: zmq.asyncio.Socket | None = None
+        self._pump = None
+        self._waiters: dict[asyncio.Future[None], Callable[[], bool]] = {}
+
+    async def _run(self, steps: Steps[T]) -> T:
+        try:
+            while True:
+                self._session.exchange.set_time(monotonic())
+                is_met = next(steps)
+                self._send()
+                if not is_met():
+                    waiter = asyncio.get_running_loop().create_future()
+                    self._waiters[waiter] = is_met
+                    self._keep_pumping()
+                    try:
+                        await waiter
+                    finally:
+                        del self._waiters[waiter]
+        except StopIteration as finished:
+            result: T = finished.value
+            return result
+        finally:
+            steps.close()
+
+    def _keep_pumping(self) -> None:
+        if self._pump is None or self._pump.done():
+            self._pump = asyncio.create_task(self._move_frames())
+
+    async def _move_frames(self) -> None:
+        try:
+            while self._session.is_busy or any(not waiter.done() for waiter in self._waiters):
+                frame = await self._receive()
+                self._session.advance(monotonic(), frame)
+                self._send()
+                for waiter, is_met in self._waiters.items():
+                    if not waiter.done() and is_met():
+                        waiter.set_result(None)
+        except Exception as error:
+            for waiter in self._waiters:
+                if not waiter.done():
+                    waiter.set_exception(error)
+
+    async def _receive(self) -> bytes | None:
+        socket = self._open_socket()
+        arrival = asyncio.ensure_future(socket.recv())
+        try:
+            await asyncio.wait([arrival], timeout=TICK_MILLISECONDS / 1000)
+        finally:
+            arrival.cancel()
+        return None if arrival.cancelled() else arrival.result()
+
+    def _send(self) -> None:
+        exchange = self._session.exchange
+        if exchange.wants_new_socket:
+            exchange.wants_new_socket = False
+            self._close_socket()
+        frames, exchange.outbox = exchange.outbox, []
+        # A frame that finds no room counts as lost, and is sent again.
+        with contextlib.suppress(zmq.Again):
+            for frame in frames:
+                self._open_socket().send(frame, zmq.DONTWAIT).result()  # type: ignore[attr-defined]
+
+    def _open_socket(self) -> zmq.asyncio.Socket:
+        if self._socket is None:
+            socket = zmq.asyncio.Socket(zmq.Context.instance(), zmq.DEALER)
+            self._socket = connect(socket, self.endpoint)
+        return self._socket
+
+    def _close_socket(self) -> None:
+        if self._socket is not None:
+            self._socket.close()
+            self._socket = None

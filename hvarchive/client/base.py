@@ -1,0 +1,65 @@
+"""What the blocking and the asyncio client share: their arguments, and life across processes."""
+
+import os
+import secrets
+import socket
+from typing import Any
+
+from hvarchive.archive.inputs import is_number
+from hvarchive.client.session import Session
+from hvarchive.errors import InputError
+from hvarchive.protocol.endpoints import endpoint_to_connect
+from hvarchive.protocol.limits import MAX_TEXT_LENGTH
+from hvarchive.protocol.operations import DEFAULT_ARCHIVE, check_archive_name
+
+DEFAULT_TIMEOUT = 30.0
+
+
+def read_timeout(timeout: Any) -> float | None:
+    if timeout is not None and not (is_number(timeout) and timeout > 0):
+        raise InputError(f"timeout must be seconds above zero, or None, not {timeout!r:.80}.")
+    return None if timeout is None else float(timeout)
+
+
+class BaseClient:
+    def __init__(
+        self,
+        endpoint: str | None = None,
+        archive: str = DEFAULT_ARCHIVE,
+        timeout: float | None = DEFAULT_TIMEOUT,
+        *,
+        worker: str | None = None,
+    ) -> None:
+        if worker is not None and not (isinstance(worker, str) and len(worker) <= MAX_TEXT_LENGTH):
+            raise InputError(f"worker must be a name of up to {MAX_TEXT_LENGTH} characters.")
+        self.endpoint = endpoint_to_connect(endpoint)
+        self.archive = check_archive_name(archive)
+        self.timeout = read_timeout(timeout)
+        self.worker = worker
+        self._start_afresh()
+
+    @property
+    def converged(self) -> bool:
+        """The flag in the latest acknowledgement of a push or a submit. It costs no request."""
+        answer = self._session.pipeline.last_answer
+        return answer is not None and bool(answer["converged"])
+
+    def _start_afresh(self) -> None:
+        """Become a new client. After a fork, the socket and buffered points are the parent's."""
+        self._pid = os.getpid()
+        self._start_session()
+
+    def _start_session(self) -> None:
+        worker = self.worker or f"{socket.gethostname()[:100]}-{self._pid}"
+        client_id = secrets.token_hex(12)
+        self._session = Session(self.endpoint, self.archive, self.timeout, worker, client_id)
+
+    def __getstate__(self) -> dict[str, Any]:
+        return {name: value for name, value in vars(self).items() if not name.startswith("_")}
+
+    def __setstate__(self, state: dict[str, Any]) -> None:
+        vars(self).update(state)
+        self._start_afresh()
+
+    def __repr__(self) -> str:
+        return f"{type(self).__name__}({self.endpoint!r}, archive={self.archive!r})"

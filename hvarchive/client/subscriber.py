@@ -1,0 +1,160 @@
+"""Following an archive: its current state first, then every change."""
+
+import math
+from time import monotonic
+from typing import Self
+
+import numpy as np
+import zmq
+
+from hvarchive.archive.results import Members
+from hvarchive.client.base import DEFAULT_TIMEOUT, read_timeout
+from hvarchive.client.client import Client
+from hvarchive.client.exchange import no_answer
+from hvarchive.client.mirror import Mirror
+from hvarchive.client.results import Status, Update
+from hvarchive.client.sockets import connect
+from hvarchive.errors import InputError, UnknownArchiveError, UnreachableError
+from hvarchive.protocol.codec import decode_from_daemon, topic
+from hvarchive.protocol.endpoints import endpoint_to_connect, publish_endpoint_for
+from hvarchive.protocol.limits import HEARTBEAT_SECONDS
+from hvarchive.protocol.operations import DEFAULT_ARCHIVE
+
+_SILENCE_SECONDS = 2.5 * HEARTBEAT_SECONDS
+_REQUEST_SECONDS = 1.5
+_WELCOME_MILLISECONDS = 500
+# Snapshots are at least this far apart, and take at most half of the time.
+_SNAPSHOT_PAUSE_SECONDS = 0.1
+
+
+class Subscriber:
+    """An iterator of `Update`s. After a gap it gives a snapshot, and goes on from there.
+
+    timeout: seconds without a sign of the daemon before iterating raises `UnreachableError`, or
+        None to wait for ever. The subscriber stays usable, and recovers when the daemon is back.
+    front: False skips the snapshots' members, for those who want the figures only.
+    publish: the daemon's publish endpoint, if it cannot be reached where the daemon says.
+    """
+
+    def __init__(
+        self,
+        endpoint: str | None = None,
+        archive: str = DEFAULT_ARCHIVE,
+        timeout: float | None = DEFAULT_TIMEOUT,
+        *,
+        front: bool = True,
+        publish: str | None = None,
+    ) -> None:
+        self.timeout = read_timeout(timeout)
+        self._client = Client(endpoint, archive, min(_REQUEST_SECONDS, self.timeout or math.inf))
+        self.endpoint, self.archive = self._client.endpoint, archive
+        # False until the daemon has answered, and while it does not.
+        self.is_reachable = False
+        self._keeps_front = front
+        self._mirror = Mirror(front)
+        self._publish = publish and endpoint_to_connect(publish)
+        self._socket: zmq.Socket[bytes] | None = None
+        self._heard_at = self._snapshot_at = -math.inf
+
+    @property
+    def status(self) -> Status | None:
+        """The status in the latest update."""
+        return self._mirror.status
+
+    def front(self) -> Members:
+        """Return the ids and points as of the latest update. `Client.members` has the payloads."""
+        if not self._keeps_front:
+            raise InputError("this subscriber keeps no front. Make it with front=True.")
+        return self._mirror.front()
+
+    def receive(self, timeout: float) -> Update | None:
+        """Return the next update, or None after `timeout` seconds; `is_reachable` then says why.
+
+        Fetching a snapshot, or finding that the daemon is gone, can take longer than `timeout`.
+        """
+        deadline = monotonic() + timeout
+        while True:
+            try:
+                update = self._step(deadline)
+            except UnreachableError:
+                self.is_reachable, update = False, None
+                self._close_socket()
+            if update is not None or monotonic() >= deadline:
+                return update
+
+    def close(self) -> None:
+        self._close_socket()
+        self._client.close()
+
+    def __iter__(self) -> Self:
+        return self
+
+    def __next__(self) -> Update:
+        started_at = monotonic()
+        while (update := self.receive(0.1)) is None:
+            silent_seconds = monotonic() - max(started_at, self._heard_at)
+            if (
+                not self.is_reachable
+                and self.timeout is not None
+                and silent_seconds >= self.timeout
+            ):
+                raise no_answer(self.endpoint, self.timeout)
+        return update
+
+    def __enter__(self) -> Self:
+        return self
+
+    def __exit__(self, *exception: object) -> None:
+        self.close()
+
+    def _step(self, deadline: float) -> Update | None:
+        socket, mirror = self._socket or self._subscribe(), self._mirror
+        if mirror.is_stale and monotonic() >= self._snapshot_at:
+            return self._catch_up(socket)
+        wake_at = min(deadline, self._heard_at + _SILENCE_SECONDS)
+        if mirror.is_stale:
+            wake_at = min(wake_at, self._snapshot_at)
+        if socket.poll(max(0, math.ceil(1000 * (wake_at - monotonic())))):
+            self._heard_at = monotonic()
+            return mirror.apply(decode_from_daemon(socket.recv_multipart()[-1]))
+        if monotonic() - self._heard_at >= _SILENCE_SECONDS:
+            # The daemon may be gone, or back with another publish endpoint.
+            self._close_socket()
+        return None
+
+    def _subscribe(self) -> zmq.Socket[bytes]:
+        endpoints = self._client.info()["endpoints"]
+        publish = self._publish or publish_endpoint_for(
+            self.endpoint, endpoints["bind"], endpoints["publish"]
+        )
+        socket: zmq.Socket[bytes] = zmq.Context.instance().socket(zmq.SUB)
+        self._socket = connect(socket, publish, topic(self.archive))
+        # The daemon greets a subscription with a heartbeat. From then on nothing is missed.
+        socket.poll(_WELCOME_MILLISECONDS)
+        self.is_reachable, self._heard_at, self._mirror.is_stale = True, monotonic(), True
+        return socket
+
+    def _catch_up(self, socket: zmq.Socket[bytes]) -> Update | None:
+        started_at = monotonic()
+        # What has queued up is older than the snapshot will be, and would crowd out what follows.
+        while socket.poll(0) and monotonic() - started_at < _SNAPSHOT_PAUSE_SECONDS:
+            self._mirror.apply(decode_from_daemon(socket.recv_multipart()[-1]))
+        try:
+            if self._keeps_front:
+                snapshot = self._client.snapshot(contributions=False, payloads=False)
+                status, ids, points = snapshot.status, snapshot.ids, snapshot.points
+            else:
+                status = self._client.status()
+                ids, points = np.empty(0, np.int64), np.empty((0, status.objectives or 0))
+        except UnknownArchiveError:
+            self._heard_at = monotonic()
+            self._snapshot_at = self._heard_at + HEARTBEAT_SECONDS
+            raise
+        now = self._heard_at = monotonic()
+        self._snapshot_at = now + max(_SNAPSHOT_PAUSE_SECONDS, min(now - started_at, 5.0))
+        return self._mirror.restart(status, ids, points)
+
+    def _close_socket(self) -> None:
+        if self._socket is not None:
+            self._socket.close()
+            self._socket = None

@@ -1,0 +1,163 @@
+"""The daemon's configuration, from TOML and overrides. A `Config` that exists is valid."""
+
+import difflib
+import logging
+import tomllib
+from collections.abc import Collection, Mapping
+from dataclasses import dataclass, fields
+from pathlib import Path
+from typing import Any, Self
+
+from hvarchive.daemon.declared import read_settings
+from hvarchive.errors import InputError
+from hvarchive.files.decoding import decode_text
+from hvarchive.protocol.endpoints import (
+    DEFAULT_ENDPOINT,
+    default_publish_endpoint,
+    is_loopback,
+    parse_endpoint,
+    split_address,
+)
+from hvarchive.protocol.limits import MIB, Limits
+from hvarchive.protocol.operations import DEFAULT_ARCHIVE, check_archive_name
+
+DEFAULT_DATA_DIR = "hvarchive-data"
+DEFAULT_HTTP = "127.0.0.1:8755"
+
+Tables = dict[str, dict[str, Any]]
+
+_TABLES = ("daemon", "archive", "archives", "limits")
+_DAEMON_KEYS: dict[str, tuple[tuple[type, ...], str]] = {
+    "data_dir": ((str,), "a folder's path"),
+    "bind": ((str,), "an endpoint"),
+    "publish": ((str,), "an endpoint"),
+    "pull": ((str,), "an endpoint"),
+    "http": ((str, bool), "HOST:PORT, or false"),
+    "insecure": ((bool,), "true or false"),
+}
+
+log = logging.getLogger(__name__)
+
+
+@dataclass(frozen=True)
+class Config:
+    data_dir: Path
+    bind: str
+    publish: str
+    pull: str | None
+    # The dashboard's HOST:PORT, or None for no dashboard.
+    http: str | None
+    insecure: bool
+    limits: Limits
+    # By name, only the settings that the user gave: no other can contradict a stored archive.
+    archives: dict[str, dict[str, Any]]
+
+    @classmethod
+    def from_tables(cls, tables: Tables) -> Self:
+        daemon, given_limits = tables.get("daemon", {}), tables.get("limits", {})
+        _check_keys(daemon, _DAEMON_KEYS, "[daemon]")
+        for key, value in daemon.items():
+            kinds, wanted = _DAEMON_KEYS[key]
+            if type(value) not in kinds or value == "":
+                raise InputError(f"{key} in [daemon] must be {wanted}, not {value!r:.80}.")
+        _check_keys(given_limits, [field.name for field in fields(Limits)], "[limits]")
+        limits = Limits(**given_limits)
+        insecure = daemon.get("insecure", False)
+        bind = _read_endpoint("bind", daemon.get("bind", DEFAULT_ENDPOINT), insecure)
+        publish = daemon.get("publish", default_publish_endpoint(bind))
+        config = cls(
+            data_dir=Path(daemon.get("data_dir", DEFAULT_DATA_DIR)).expanduser(),
+            bind=bind,
+            publish=_read_endpoint("publish", publish, insecure),
+            pull=_read_endpoint("pull", daemon["pull"], insecure) if "pull" in daemon else None,
+            http=_read_http(daemon.get("http", True)),
+            insecure=insecure,
+            limits=limits,
+            archives=_read_archives(tables, limits),
+        )
+        fixed = [e for e in (config.bind, config.publish, config.pull) if e and e[-2:] != ":*"]
+        if len(set(fixed)) < len(fixed):
+            raise InputError("bind, publish and pull each need an endpoint of their own.")
+        return config
+
+
+def read_config_file(path: Path) -> Tables:
+    """Return the file's tables. A relative data_dir is taken from the file's folder."""
+    try:
+        with path.open("rb") as file:
+            data = file.read(MIB + 1)
+        if len(data) > MIB:
+            raise InputError(f"{path} is too large to be a configuration. Check --config.")
+        tables = tomllib.loads(decode_text(data, str(path), log.warning))
+    except OSError as error:
+        raise InputError(f"cannot read the configuration {path}: {error.strerror}.") from None
+    except (tomllib.TOMLDecodeError, RecursionError) as error:
+        raise InputError(
+            f"{path} is not valid TOML: {error}. Text goes in straight quotes, numbers have a "
+            "decimal point, and true and false are in lower case."
+        ) from None
+    for name, table in tables.items():
+        if not isinstance(table, dict):
+            home = "daemon" if name in _DAEMON_KEYS else "archive"
+            raise InputError(f"{name!r} in {path} is outside every table. Put it under [{home}].")
+    _check_keys(tables, _TABLES, str(path))
+    folder = tables.get("daemon", {}).get("data_dir")
+    if isinstance(folder, str) and folder:
+        tables["daemon"]["data_dir"] = str(path.parent / Path(folder).expanduser())
+    named = tables.get("archives", {})
+    if isinstance(named.get(DEFAULT_ARCHIVE), dict):
+        if tables.get("archive"):
+            raise InputError(f"[archive] and [archives.default] in {path} are the same. Keep one.")
+        tables["archive"] = named.pop(DEFAULT_ARCHIVE)
+    return tables
+
+
+def _check_keys(table: Mapping[str, Any], known: Collection[str], place: str) -> None:
+    for key in table:
+        if key not in known:
+            close = difflib.get_close_matches(key.lower(), known, n=1)
+            hint = f"Did you mean {close[0]!r}?" if close else f"It takes: {', '.join(known)}."
+            raise InputError(f"{key!r:.80} is not known in {place}. {hint}")
+
+
+def _read_endpoint(key: str, given: str, insecure: bool) -> str:
+    try:
+        endpoint = parse_endpoint(given)
+    except InputError as error:
+        raise InputError(f"{key}: {error}") from None
+    if not insecure and not is_loopback(endpoint):
+        raise InputError(
+            f"{key} is {endpoint}, where other machines could read and change the archives. "
+            "Listen on 127.0.0.1, or give --insecure if everyone on that network is trusted."
+        )
+    return endpoint
+
+
+def _read_http(given: str | bool) -> str | None:
+    if isinstance(given, bool):
+        return DEFAULT_HTTP if given else None
+    try:
+        host, port = split_address(given.removeprefix("http://").rstrip("/"))
+    except InputError:
+        raise InputError(
+            f"http must be HOST:PORT, as in {DEFAULT_HTTP}, not {given!r:.80}."
+        ) from None
+    return f"{host}:{port}"
+
+
+def _read_archives(tables: Tables, limits: Limits) -> dict[str, dict[str, Any]]:
+    archives = dict(tables.get("archives", {}))
+    if "archive" in tables and (tables["archive"] or archives):
+        archives[DEFAULT_ARCHIVE] = tables["archive"]
+    for name, given in archives.items():
+        if not isinstance(given, dict):
+            raise InputError(
+                f"{name!r:.80} in [archives] must be a table, as in [archives.NAME]. "
+                "The default archive's settings go under [archive]."
+            )
+        check_archive_name(name)
+        try:
+            read_settings(given, limits)
+        except InputError as error:
+            raise type(error)(f"archive {name!r}: {error}") from None
+    return archives

@@ -1,0 +1,1 @@
+"""A daemon and a few optimizer processes, to show the whole at work."""

@@ -1,0 +1,97 @@
+"""The demo's processes. None outlives the one that started it."""
+
+import multiprocessing
+import os
+import signal
+import sys
+import tempfile
+import threading
+from collections.abc import Callable, Iterator
+from contextlib import ExitStack, contextmanager
+from multiprocessing.connection import Connection
+from multiprocessing.process import BaseProcess
+from typing import Any
+
+from hvarchive.client.client import Client
+from hvarchive.client.results import Status
+from hvarchive.client.subscriber import Subscriber
+from hvarchive.daemon.config import Config
+from hvarchive.daemon.server import serve
+from hvarchive.demo.dtlz2 import REFERENCE
+from hvarchive.demo.worker import work
+from hvarchive.errors import HvarchiveError
+from hvarchive.text import printable
+
+# A forked child would keep its parent's ports busy.
+_SPAWN = multiprocessing.get_context("spawn")
+_STOP_SECONDS = 5
+
+
+@contextmanager
+def demo_daemon(capacity: int) -> Iterator[str]:
+    """Run a daemon in a temporary folder and on free ports, and give its endpoint."""
+    with tempfile.TemporaryDirectory(prefix="hvarchive-demo-") as folder:
+        tables: dict[str, dict[str, Any]] = {
+            "daemon": {"data_dir": folder, "bind": "tcp://127.0.0.1:*", "http": False},
+            "archive": {"reference": REFERENCE, "capacity": capacity},
+        }
+        receiver, sender = _SPAWN.Pipe(duplex=False)
+        with receiver, _child(_serve, Config.from_tables(tables), sender):
+            sender.close()
+            try:
+                endpoint = receiver.recv()
+            except EOFError:
+                raise HvarchiveError("the demo's daemon did not start.") from None
+            yield endpoint
+
+
+def optimize(endpoint: str, workers: int, evaluations: int) -> Iterator[Status]:
+    """Run the workers, and yield the archive's status at each update until they are done."""
+    with ExitStack() as stack:
+        subscriber = stack.enter_context(Subscriber(endpoint, front=False))
+        status = next(subscriber).status
+        processes = []
+        for number in range(workers):
+            client = Client(endpoint, worker=f"worker {number + 1}")
+            share = len(range(number, evaluations, workers))
+            processes.append(stack.enter_context(_child(work, client, share, number)))
+        while status.received < evaluations:
+            if update := subscriber.receive(0.5):
+                status = update.status
+                yield status
+            elif any(process.exitcode for process in processes):
+                raise HvarchiveError("one of the demo's workers failed.")
+
+
+def _serve(config: Config, ready: Connection) -> None:
+    serve(config, lambda endpoints: ready.send(endpoints["bind"]))
+
+
+@contextmanager
+def _child(target: Callable[..., None], *arguments: Any) -> Iterator[BaseProcess]:
+    process = _SPAWN.Process(target=_run_as_child, args=(target, *arguments))
+    process.start()
+    try:
+        yield process
+    finally:
+        process.terminate()
+        process.join(_STOP_SECONDS)
+        process.kill()
+        process.join()
+
+
+def _run_as_child(target: Callable[..., None], *arguments: Any) -> None:
+    # Ctrl-C reaches the whole group, and the parent ends its children in order.
+    signal.signal(signal.SIGINT, signal.SIG_IGN)
+    threading.Thread(target=_end_with_parent, daemon=True).start()
+    try:
+        target(*arguments)
+    except HvarchiveError as error:
+        sys.exit(f"hvarchive: {printable(str(error))}")
+
+
+def _end_with_parent() -> None:
+    parent = multiprocessing.parent_process()
+    assert parent is not None
+    parent.join()
+    os.kill(os.getpid(), signal.SIGTERM)

@@ -1,0 +1,74 @@
+"""ZeroMQ endpoints: their spelling, their defaults, and whether they leave the machine."""
+
+import ipaddress
+import os
+import re
+
+from hvarchive.errors import InputError
+
+DEFAULT_ENDPOINT = "tcp://127.0.0.1:5755"
+ENDPOINT_VARIABLE = "HVARCHIVE_CONNECT"
+
+_ADDRESS = re.compile(r"(\[[0-9A-Za-z:.%]+\]|[\w.-]+|\*):([0-9]{1,5}|\*)")
+_WILDCARDS = ("*", "0.0.0.0", "[::]")
+_LAST_PORT = 65535
+
+
+def split_address(address: str) -> tuple[str, int]:
+    """Split HOST:PORT, with or without tcp:// before it. Port 0 stands for any free one."""
+    match = _ADDRESS.fullmatch(address.removeprefix("tcp://"))
+    port = int(match[2].replace("*", "0")) if match else -1
+    if not match or port > _LAST_PORT:
+        raise InputError(
+            f"{address!r:.120} is not an address. Write HOST:PORT, as in {DEFAULT_ENDPOINT}"
+        )
+    return match[1], port
+
+
+def parse_endpoint(endpoint: str) -> str:
+    """Return the full spelling of tcp://HOST:PORT, HOST:PORT or ipc://PATH."""
+    if not isinstance(endpoint, str):
+        raise InputError(f"an endpoint is text such as {DEFAULT_ENDPOINT}, not {endpoint!r:.80}")
+    if endpoint.startswith("ipc://") and endpoint != "ipc://":
+        return endpoint
+    host, port = split_address(endpoint)
+    return f"tcp://{'127.0.0.1' if host == 'localhost' else host}:{port or '*'}"
+
+
+def endpoint_to_connect(endpoint: str | None) -> str:
+    if endpoint is None:
+        endpoint = os.environ.get(ENDPOINT_VARIABLE) or DEFAULT_ENDPOINT
+    endpoint = parse_endpoint(endpoint)
+    if endpoint.startswith("tcp://") and "*" in endpoint:
+        raise InputError(f"cannot connect to {endpoint}. Name the daemon's host and port.")
+    return endpoint
+
+
+def is_loopback(address: str) -> bool:
+    if address.startswith("ipc://"):
+        return True
+    host, _ = split_address(address)
+    try:
+        return ipaddress.ip_address(host.strip("[]")).is_loopback
+    except ValueError:
+        return host == "localhost"
+
+
+def default_publish_endpoint(bind: str) -> str:
+    """Return the endpoint next to the one for requests."""
+    if bind.startswith("ipc://"):
+        return f"{bind}.publish"
+    host, port = split_address(bind)
+    return f"tcp://{host}:{port + 1 if 0 < port < _LAST_PORT else '*'}"
+
+
+def publish_endpoint_for(connected: str, bind: str, publish: str) -> str:
+    """Return `publish` as seen by a client that reaches `bind` at `connected`."""
+    if publish.startswith("ipc://"):
+        return publish
+    host, port = split_address(publish)
+    if connected.startswith("ipc://") or bind.startswith("ipc://"):
+        return f"tcp://127.0.0.1:{port}" if host in _WILDCARDS else publish
+    if host in _WILDCARDS or host == split_address(bind)[0]:
+        return f"tcp://{split_address(connected)[0]}:{port}"
+    return publish

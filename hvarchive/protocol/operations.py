@@ -1,0 +1,182 @@
+"""The table of operations, with the role and the fields of each, and the check of a request."""
+
+import re
+from collections.abc import Mapping
+from dataclasses import dataclass
+from enum import IntEnum
+from typing import Any
+
+import msgpack
+
+from hvarchive.errors import InputError, LimitError, ProtocolError
+from hvarchive.protocol.codec import VERSION, Message
+from hvarchive.protocol.limits import MAX_PAYLOAD_DEPTH, MAX_TEXT_LENGTH, Limits
+from hvarchive.protocol.payloads import shallow_parser, too_deep
+
+DEFAULT_ARCHIVE = "default"
+# The capacity that stands for no bound, where nil would mean that none was given.
+UNBOUNDED = "unbounded"
+
+_ARCHIVE_NAME = re.compile(r"\w[\w.-]{0,63}")
+_LEAST_ARRAY_BOUND = 10_000
+
+
+class Role(IntEnum):
+    """Each role may do all that the lower ones may."""
+
+    READ = 1
+    PUSH = 2
+    ADMIN = 3
+
+
+Fields = Mapping[str, tuple[type, ...]]
+
+
+@dataclass(frozen=True, slots=True)
+class Operation:
+    role: Role
+    fields: Fields
+    required: tuple[str, ...]
+
+
+def _operation(role: Role, *groups: Fields, required: str = "") -> Operation:
+    fields: dict[str, tuple[type, ...]] = {"v": (int,), "op": (str,), "id": (int, str)}
+    for group in groups:
+        fields |= group
+    return Operation(role, fields, tuple(required.split()))
+
+
+_ARCHIVE: Fields = {"archive": (str,)}
+_CHANGE: Fields = {**_ARCHIVE, "client": (str,), "batch": (int,), "oldest": (int,)}
+_POINTS: Fields = {"points": (list, bytes), "objectives": (int,), "columns": (list,)}
+_MEMBERS: Fields = {**_ARCHIVE, "packed": (bool,), "payloads": (bool,)}
+_PUSH: Fields = {"payloads": (list, bytes), "violations": (list, bytes), "worker": (str,)}
+
+OPERATIONS: Mapping[str, Operation] = {
+    "hello": _operation(Role.READ),
+    "archives": _operation(Role.READ),
+    "status": _operation(Role.READ, _ARCHIVE),
+    "history": _operation(Role.READ, _ARCHIVE),
+    "workers": _operation(Role.READ, _ARCHIVE),
+    "snapshot": _operation(Role.READ, _MEMBERS, {"contributions": (bool,)}),
+    "members": _operation(Role.READ, _MEMBERS, {"ids": (list,)}, required="ids"),
+    "sample": _operation(Role.READ, _MEMBERS, {"k": (int,), "seed": (int,)}, required="k"),
+    "page": _operation(
+        Role.READ, {"token": (str,), "start": (int,), "packed": (bool,)}, required="token start"
+    ),
+    "select": _operation(Role.READ, _ARCHIVE, {"k": (int,)}, required="k"),
+    "improvement": _operation(
+        Role.READ, _ARCHIVE, _POINTS, {"uncrowded": (bool,)}, required="points"
+    ),
+    "indicators": _operation(Role.READ, _ARCHIVE, _POINTS, required="points"),
+    "push": _operation(Role.PUSH, _CHANGE, _POINTS, _PUSH, required="points"),
+    "create": _operation(Role.ADMIN, _ARCHIVE, {"settings": (dict,)}),
+    "delete": _operation(Role.ADMIN, _ARCHIVE, {"uid": (str,)}),
+    "reset": _operation(Role.ADMIN, _CHANGE),
+    "remove": _operation(Role.ADMIN, _CHANGE, {"member": (int,)}, required="member"),
+    "resize": _operation(Role.ADMIN, _CHANGE, {"capacity": (int, str)}, required="capacity"),
+    "set_reference": _operation(
+        Role.ADMIN, _CHANGE, {"reference": (list, str), "label": (str,)}, required="reference"
+    ),
+}
+
+_TYPE_NAMES = {
+    int: "an integer",
+    float: "a float",
+    bool: "a boolean",
+    str: "a string",
+    bytes: "binary",
+    list: "an array",
+    dict: "a map",
+}
+
+
+def check_archive_name(name: str) -> str:
+    if not isinstance(name, str) or not _ARCHIVE_NAME.fullmatch(name):
+        raise InputError(
+            f"{name!r:.80} cannot name an archive. Use up to 64 letters, digits and underscores, "
+            "with dots and hyphens after the first."
+        )
+    return name
+
+
+def decode_request(frame: bytes, limits: Limits) -> Message:
+    """Return the frame's map, whose `id` is safe to echo. `check_request` checks the rest."""
+    if len(frame) > limits.frame_bytes:
+        raise limits.exceeded(
+            "frame_bytes", f"the request has {len(frame)} bytes", "Send smaller batches"
+        )
+    longest = max(limits.batch_points, _LEAST_ARRAY_BOUND)
+    try:
+        message = msgpack.unpackb(frame, max_array_len=longest, max_map_len=longest)
+    except msgpack.StackError:
+        raise too_deep() from None
+    except Exception as error:
+        if "exceeds max_array_len" in str(error) or "exceeds max_map_len" in str(error):
+            raise limits.exceeded(
+                "batch_points",
+                f"an array or a map in the request has over {longest} entries",
+                "Send smaller batches, and long payloads in packed form",
+            ) from None
+        cause = str(error) or type(error).__name__
+        raise ProtocolError(f"the request is not one valid msgpack value: {cause:.200}") from None
+    if type(message) is not dict:
+        raise ProtocolError(f"a request must be a msgpack map, not {_describe(message)}")
+    request_id = message.get("id")
+    is_short_text = type(request_id) is str and len(request_id) <= MAX_TEXT_LENGTH
+    if not (type(request_id) is int or request_id is None or is_short_text):
+        raise ProtocolError(
+            f"'id' must be an integer or a string of up to {MAX_TEXT_LENGTH} characters"
+        )
+    return message
+
+
+def check_request(message: Message, frame: bytes) -> Operation:
+    """Check the version, the operation, and each field's name and type. Nil means left out."""
+    if message.get("v") != VERSION:
+        raise ProtocolError(
+            f"this daemon speaks protocol version {VERSION}. Send 'v': {VERSION} in each request, "
+            "or upgrade the daemon if the client is newer."
+        )
+    name = message.get("op")
+    operation = OPERATIONS.get(name) if type(name) is str else None
+    if operation is None:
+        given = repr(name[:40]) if type(name) is str else _describe(name)
+        raise ProtocolError(f"'op' is {given}, but must be one of: {', '.join(OPERATIONS)}")
+    fields, is_nested = operation.fields, False
+    for key, value in message.items():
+        kind = type(value)
+        if kind not in fields.get(key, ()):
+            if value is not None or key not in fields:
+                raise _wrong_field(message["op"], fields, key, value)
+        elif kind is str:
+            if len(value) > MAX_TEXT_LENGTH:
+                raise LimitError(
+                    f"{key!r} has {len(value)} characters, but the limit text_length is "
+                    f"{MAX_TEXT_LENGTH}. Shorten it."
+                )
+        elif kind is int:
+            if key != "id" and not 0 <= value < 2**63:
+                raise InputError(f"{key!r} must be from 0 to 2**63 - 1, not {value}")
+        elif kind is list or kind is dict:
+            is_nested = True
+    for key in operation.required:
+        if message.get(key) is None:
+            raise ProtocolError(f"{name} needs the field {key!r}")
+    if is_nested:
+        try:
+            shallow_parser(frame, MAX_PAYLOAD_DEPTH + 2).skip()
+        except msgpack.StackError:
+            raise too_deep() from None
+    return operation
+
+
+def _wrong_field(name: str, fields: Fields, key: str, value: Any) -> ProtocolError:
+    if key not in fields:
+        return ProtocolError(f"{name} has no field {key[:40]!r}. It takes: {', '.join(fields)}")
+    wanted = " or ".join(_TYPE_NAMES[kind] for kind in fields[key])
+    return ProtocolError(f"{key!r} must be {wanted}, not {_describe(value)}")
+
+
+def _describe(value: Any) -> str:
+    return "missing" if value is None else _TYPE_NAMES.get(type(value), "an extension value")

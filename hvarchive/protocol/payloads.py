@@ -1,0 +1,134 @@
+"""Payloads travel and rest as msgpack bytes. The daemon checks them without building them."""
+
+import contextlib
+from collections.abc import Mapping, Sequence
+from typing import Any
+
+import msgpack
+import numpy as np
+
+from hvarchive.errors import InputError, LimitError, ProtocolError
+from hvarchive.protocol.limits import MAX_PAYLOAD_DEPTH, Limits
+
+NIL = b"\xc0"
+
+_ARRAY_OF_ONE = b"\x91"
+_PARSER_DEPTH = 1024
+
+
+def _plain(value: Any) -> Any:
+    if isinstance(value, np.floating):
+        return float(value)
+    if isinstance(value, np.ndarray | np.generic):
+        return value.tolist()
+    if isinstance(value, Mapping):
+        return dict(value)
+    if isinstance(value, int):
+        raise OverflowError("it has an integer beyond 64 bits")
+    raise TypeError(f"it has a value of type {type(value).__name__}")
+
+
+def payload_packer() -> msgpack.Packer:
+    return msgpack.Packer(default=_plain)
+
+
+def pack_payloads(packer: msgpack.Packer, payloads: Sequence[Any]) -> list[bytes]:
+    if isinstance(payloads, np.ndarray):
+        payloads = payloads.tolist()
+    packed: list[bytes] = []
+    try:
+        packed.extend(map(packer.pack, payloads))
+    except (TypeError, ValueError, OverflowError) as error:
+        raise InputError(
+            f"payload {len(packed)} cannot be sent: {error}. Nothing was sent. Use numbers, "
+            "text, bytes, None, lists, dictionaries and NumPy values."
+        ) from None
+    return packed
+
+
+def join_payloads(packed: Sequence[bytes]) -> bytes:
+    """Return one msgpack array of these packed values."""
+    return b"\xdd" + len(packed).to_bytes(4, "big") + b"".join(packed)
+
+
+def shallow_parser(data: bytes, depth: int) -> msgpack.Unpacker:
+    """Return a parser whose first `skip` raises StackError if `data` nests deeper than `depth`."""
+    # The compiled parser has one fixed depth limit. Arrays around the data use up the excess.
+    wrapping = _ARRAY_OF_ONE * (_PARSER_DEPTH - depth)
+    size = len(wrapping) + 2 * len(data)
+    parser = msgpack.Unpacker(read_size=size, max_buffer_size=size)
+    parser.feed(wrapping)
+    parser.feed(data)
+    return parser
+
+
+def too_deep() -> LimitError:
+    return LimitError(
+        f"a value nests deeper than the limit payload_depth, {MAX_PAYLOAD_DEPTH}; "
+        "nothing was stored. Flatten it."
+    )
+
+
+def split_payloads(joined: bytes, count: int, limits: Limits) -> list[bytes | None]:
+    """Cut one msgpack array into its packed values, with None for nil."""
+    parser = shallow_parser(joined, MAX_PAYLOAD_DEPTH + 1)
+    skip, tell = parser.skip, parser.tell
+    try:
+        skip()
+        offset = tell()
+        is_whole = not parser.read_bytes(1)
+        parser.feed(joined)
+        found = parser.read_array_header()
+    except msgpack.StackError:
+        raise too_deep() from None
+    except Exception:
+        is_whole = False
+    if not is_whole:
+        raise ProtocolError("packed payloads must be exactly one msgpack array")
+    check_payload_count(found, count)
+    packed = []
+    start = tell() - offset
+    for _ in range(count):
+        skip()
+        end = tell() - offset
+        packed.append(joined[start:end])
+        start = end
+    if len(joined) > limits.payload_bytes:
+        check_payload_sizes(packed, limits)
+    return [None if payload == NIL else payload for payload in packed]
+
+
+def check_payload_count(found: int, points: int) -> None:
+    if found != points:
+        raise InputError(
+            f"there are {found} payloads for {points} points; nothing was stored. "
+            "Give one for each point."
+        )
+
+
+def check_payload_sizes(packed: Sequence[bytes], limits: Limits) -> None:
+    if max(map(len, packed), default=0) > limits.payload_bytes:
+        row = max(range(len(packed)), key=lambda row: len(packed[row]))
+        raise limits.exceeded(
+            "payload_bytes",
+            f"payload {row} has {len(packed[row])} bytes",
+            "Send a reference to large data in its place",
+        )
+
+
+def unpack_payload(packed: bytes | None) -> Any:
+    """Return plain data: extensions become bytes, and timestamps seconds. It never raises."""
+    if packed is None:
+        return None
+    # A map with an array for a key can only be built with tuples.
+    for use_list in (True, False):
+        with contextlib.suppress(Exception):
+            return msgpack.unpackb(
+                packed,
+                use_list=use_list,
+                strict_map_key=False,
+                unicode_errors="replace",
+                ext_hook=lambda code, data: data,
+                timestamp=1,
+            )
+    return packed

@@ -1,0 +1,1 @@
+"""The durable record of what the archives decided, in SQLite."""
