@@ -3,6 +3,7 @@
 import io
 import math
 import shutil
+import sys
 import tempfile
 import tokenize
 import warnings
@@ -80,6 +81,8 @@ def _read_header(stream: Any, source: str) -> tuple[tuple[int, ...], bool, np.dt
             f"{source} holds pickled objects, which are unsafe to load. "
             "Save it with numpy.save(file, array.astype(float))."
         )
+    if any(dtype[name].base.names for name in dtype.names or ()):
+        raise InputError(f"{source} has fields within fields. Save it with flat ones.")
     return tuple(map(int, shape)), is_fortran and len(shape) > 1, dtype
 
 
@@ -147,6 +150,11 @@ def _parse(rows: NDArray[Any], start: int, set_size: int, roles: Roles, source: 
     def payload(row: Any) -> dict[str, Any]:
         return {key: _plain(row[index]) for index, key in roles.payload.items()}
 
+    for name in rows.dtype.names or ():
+        if rows.dtype[name].base.kind == "U" and rows.dtype[name].itemsize:
+            codes = np.frombuffer(rows[name].tobytes(), f"{rows.dtype[name].base.byteorder}u4")
+            if codes.max() > sys.maxunicode:
+                raise InputError(f"{source} has damaged text in the field {name!r}. Save it again.")
     numbers = np.arange(start, start + len(rows), dtype=np.int64)
     return Chunk(
         source,
@@ -161,4 +169,6 @@ def _parse(rows: NDArray[Any], start: int, set_size: int, roles: Roles, source: 
 
 
 def _plain(value: Any) -> Any:
+    if value.dtype.kind == "f":
+        return value.astype(np.float64).tolist()
     return str(value) if value.dtype.kind in "Mmc" else value.tolist()

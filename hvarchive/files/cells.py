@@ -24,12 +24,15 @@ _DECORATED = re.compile(
     """,
     re.VERBOSE,
 )
+_TYPOGRAPHIC_MARKS = str.maketrans("\u2212\uff0d\uff0b\uff0e", "--+.")
 _SWAP_MARKS = str.maketrans(".,", ",.")
 _INTEGER = re.compile(r"0|-?[1-9][0-9]{0,18}")
 # A leading zero or a bare exponent, as in 007 and 12e34, more likely belongs to a code.
 _FLOAT = re.compile(r"-?(0|[1-9][0-9]*)(\.[0-9]+([eE][-+]?[0-9]+)?|[eE][-+][0-9]+)")
 _TRUTH = {"true": True, "false": False}
 _FORMULA_STARTS = tuple("=+-@'\uff1d\uff0b\uff0d\uff20")
+# Where semicolons are the custom, a spreadsheet starts a new cell here, whatever the quotes.
+FORMULA_INSIDE = re.compile(r'[;\n](?=[\s"]*[-=+@])')
 
 
 @dataclass(frozen=True)
@@ -41,7 +44,7 @@ class NumberStyle:
 
     def number(self, cell: str) -> float | None:
         """Return the cell's number, NaN if it is missing, or None if it is something else."""
-        text = cell.strip().replace("\u2212", "-")
+        text = cell.strip().translate(_TYPOGRAPHIC_MARKS)
         if "_" in text:
             return None
         if self.decimal == ",":

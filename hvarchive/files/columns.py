@@ -83,7 +83,7 @@ def assign_roles(
     names = [column.name for column in columns]
     keys = [simplified(name) for name in names]
     labels = [name or f"column {index + 1}" for index, name in enumerate(names)]
-    trial_values = _optuna_values(names)
+    trial_values = [] if declared else _optuna_values(names)
     constraints = select(options.constraints, names, len(names), f"{place}: --constraints")
     if trial_values and not constraints:
         constraints = [index for index, key in enumerate(keys) if key == "systemattrsconstraints"]
@@ -108,6 +108,13 @@ def assign_roles(
         )
     chosen_names = tuple(names[index] for index in chosen)
     is_named = all(chosen_names) and len(set(chosen_names)) == len(chosen)
+    if is_named and options.names and not (options.columns or names_are_doubtful):
+        expected = options.names
+        if list(map(simplified, chosen_names)) != list(map(simplified, expected)):
+            notify(
+                f"{place}: taking {listing(chosen_names)} for {listing(expected)}, in that order. "
+                "To choose otherwise, use --columns."
+            )
     return Roles(
         objectives=tuple(chosen),
         names=chosen_names if is_named else None,
@@ -130,7 +137,9 @@ def _fits(chosen: Sequence[int], options: ReadOptions) -> bool:
 def _optuna_values(names: Sequence[str]) -> list[int]:
     if "state" not in map(simplified, names):
         return []
-    pattern = re.compile(r"value$|values?[_ ].", re.IGNORECASE)
+    pattern = re.compile(
+        r"values[_ ].|value$" if "number" in names else r"values[_ ].", re.IGNORECASE
+    )
     return [index for index, name in enumerate(names) if pattern.match(name)]
 
 

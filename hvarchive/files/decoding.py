@@ -66,7 +66,8 @@ def decode_blocks(
         if "\0" in text:
             line += text.count("\n", 0, text.index("\0"))
             raise InputError(
-                f"{source}, line {line}: this is binary data, not text. If it is text, {remedy}."
+                f"{source}, line {line}: found a NUL byte, so the file is binary or damaged. "
+                f"If it is sound text, {remedy}."
             )
         if not text.isascii() and (stray := _STRAY_BYTE.search(text)):
             if notify:

@@ -12,6 +12,8 @@ import re
 from collections.abc import Sequence
 from typing import Any
 
+from hvarchive.files.cells import FORMULA_INSIDE
+
 ID = "id"
 OBJECTIVES = "objectives"
 CONTRIBUTION = "contribution"
@@ -50,7 +52,10 @@ def names_in_comment(line: str) -> list[str] | None:
 
 def to_json(value: Any) -> str:
     """Write strict JSON. Bytes, NaN, infinity and keys other than text go in tagged objects."""
-    return json.dumps(_tagged(value), ensure_ascii=False, allow_nan=False)
+    text = json.dumps(_tagged(value), ensure_ascii=False, allow_nan=False)
+    if not text.isprintable():
+        text = "".join(char if char.isprintable() else json.dumps(char)[1:-1] for char in text)
+    return FORMULA_INSIDE.sub(r"\\u003b", text)
 
 
 def untagged(value: Any) -> Any:

@@ -4,7 +4,11 @@ from typing import Any
 
 from hvarchive.files import exported
 
-_ROW_KEYS = ("points", "front", "data", "solutions", "members", "rows", "results", "objectives")
+POINT_KEYS = ("objectives", "point", "values", "fitness", "f")
+"""The keys under which a row may hold its objectives together."""
+
+_ROW_KEYS = ("points", "front", "data", "solutions", "members", "rows", "results", *POINT_KEYS)
+_NAME_KEYS = ("columns", "names", "objectives")
 
 
 def document_rows(document: dict[str, Any]) -> list[Any] | None:
@@ -13,8 +17,14 @@ def document_rows(document: dict[str, Any]) -> list[Any] | None:
         return None
     tables = [key for key, value in document.items() if _is_table(value)]
     known = [key for key in tables if key.lower() in _ROW_KEYS]
-    if known or len(tables) == 1:
-        return _wrapped_rows(document, (known or tables)[0])
+    if known:
+        return _wrapped_rows(document, known[0])
+    if any(
+        key.lower() in POINT_KEYS and isinstance(document[key], list | dict) for key in document
+    ):
+        return None
+    if len(tables) == 1:
+        return _wrapped_rows(document, tables[0])
     values = list(document.values())
     if values and all(isinstance(value, dict) for value in values):
         if all(map(str.isdigit, document)) and not all(map(str.isdigit, values[0])):
@@ -32,15 +42,22 @@ def _is_table(value: Any) -> bool:
 
 
 def _wrapped_rows(document: dict[str, Any], key: str) -> list[Any]:
+    """Give the rows their names, and their share of any list that runs alongside them."""
     rows: list[Any] = document[key]
-    names = document.get("columns") or document.get("names")
-    is_named = isinstance(names, list) and len(set(map(str, names))) == len(names)
-    if is_named and all(isinstance(row, list) and len(row) == len(names or ()) for row in rows):
-        rows = [dict(zip(map(str, names or ()), row, strict=True)) for row in rows]
-    payloads = document.get("payloads")
-    if isinstance(payloads, list) and len(payloads) == len(rows):
-        return [
-            {exported.OBJECTIVES: row, exported.PAYLOAD: payload}
-            for row, payload in zip(rows, payloads, strict=True)
-        ]
-    return rows
+    lists = {k: value for k, value in document.items() if k != key and isinstance(value, list)}
+    names = next((list(map(str, lists[k])) for k in _NAME_KEYS if k in lists), [])
+    if names and all(
+        isinstance(row, list) and len(row) == len(set(names)) == len(names) for row in rows
+    ):
+        rows = [dict(zip(names, row, strict=True)) for row in rows]
+    beside = {k: v for k, v in lists.items() if len(v) == len(rows) and k not in _NAME_KEYS}
+    if not beside:
+        return rows
+    if "payloads" in beside:
+        beside = {exported.PAYLOAD: beside.pop("payloads"), **beside}
+    merged = []
+    for number, row in enumerate(rows):
+        is_record = isinstance(row, dict) and exported.PAYLOAD not in beside
+        others = {k: values[number] for k, values in beside.items()}
+        merged.append(others | (row if is_record else {exported.OBJECTIVES: row}))
+    return merged

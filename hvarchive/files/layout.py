@@ -21,6 +21,7 @@ from hvarchive.files.exported import contribution_column, names_in_comment
 from hvarchive.files.lines import LineBlock
 from hvarchive.files.options import WHITE_SPACE, Notify, ReadOptions
 from hvarchive.files.rows import Row, is_comment, split_rows, usual_width
+from hvarchive.files.selectors import listing
 
 _UNIT = re.compile(r"-?|[(\[].*[)\]]")
 
@@ -60,7 +61,7 @@ def find_layout(
     names_from = None
     if header:
         names, names_from = _trimmed([cell.strip() for cell in header.cells]), "header"
-        if len(names) == used - 1 == len(header.cells) - 1:
+        if len(names) == len(header.cells) == used - 1:
             names.insert(0, "")
         below = [row for row in titles if row.line > header.line]
         if below and _is_two_row_trials(names):
@@ -145,7 +146,7 @@ def _split_at_header(
             f"{above.line}. Decimal commas need quotes or another delimiter."
         )
     # A damaged first row is data, to be refused by its line; it must not vanish as a title.
-    return None, rows[next(index for index, row in enumerate(rows) if _is_data_like(row)) :]
+    return None, rows[next((i for i in range(start) if _is_data_like(rows[i])), start) :]
 
 
 def _is_two_row_trials(names: Sequence[str]) -> bool:
@@ -158,16 +159,10 @@ def _count_names(cells: Sequence[str]) -> int:
 
 
 def _is_data_like(row: Row) -> bool:
+    words = sum(not (is_missing(cell) or is_meant_as_number(cell)) for cell in row.cells)
     return not _is_text(row) and (
-        len(row.cells) < 3
-        or any(re.search(r"\d[.,]\d", cell) and is_number(cell) for cell in row.cells)
-        or (is_meant_as_number(row.cells[-1]) and _count_words(row) < 2)
-        or 2 * _count_words(row) <= len(row.cells)
+        2 * words <= len(row.cells) or Column("", row.cells).has_fractions()
     )
-
-
-def _count_words(row: Row) -> int:
-    return sum(not (is_missing(cell) or is_meant_as_number(cell)) for cell in row.cells)
 
 
 def _first_sound_row(rows: Sequence[Row]) -> int | None:
@@ -210,18 +205,20 @@ def _is_pandas_default(
 ) -> bool:
     """Tell whether the first row is the header 0, 1, 2... of a DataFrame without names."""
     cells = _trimmed([cell.strip() for cell in rows[0].cells])
-    counted = [str(number) for number in range(len(cells))]
-    if len(cells) > 1 and cells == ["", *counted[:-1]]:
+    places = [index for index, cell in enumerate(cells) if is_number(cell)]
+    if not places or [cells[index] for index in places] != list(map(str, range(len(places)))):
+        return False
+    if places[0] and Column(cells[0]).is_bookkeeping():
         return True
-    if cells != counted or len(rows) < 2:
+    if len(rows) < 2 or len(places) < 2:
         return False
     if len(_trimmed(rows[1].cells)) == len(cells) + 1 and rows[1].cells[0] == "0":
         return True
-    below = [cell for row in rows[1:] for cell in row.cells]
+    below = [row.cells[index] for row in rows[1:] for index in places if index < len(row.cells)]
     if delimiter == WHITE_SPACE or options.header or any(map(is_whole, below)):
         return bool(options.header)
     raise InputError(
-        f"{source}, line {rows[0].line}: {', '.join(cells[:3])} may be a point or the column "
+        f"{source}, line {rows[0].line}: {listing(cells)} may be a point or the column "
         "names that pandas makes up. Settle it with --header or --no-header."
     )
 

@@ -24,6 +24,7 @@ from hvarchive.files.sources import form_suffix, open_blocks, peek, source_name
 from hvarchive.files.tables import open_table
 
 _JSON_START = re.compile(r'\s*(\{\s*["}]|\[\s*([-\d\[\]{"]|NaN|Infinity|null))')
+_JSON_ARRAY_OF_ROWS = re.compile(r"\s*\[\s*[\[{]")
 _JSON_SUFFIXES = (".json", ".jsonl", ".ndjson")
 
 
@@ -107,7 +108,7 @@ def _open_text(
     pieces = skip_lines(pieces, options.skip_rows)
     head = ""
     while head.strip().count("\n") < 2 and len(head) < MAX_ROW_CHARACTERS:
-        if not (piece := next(pieces, "")):
+        if _JSON_ARRAY_OF_ROWS.match(head) or not (piece := next(pieces, "")):
             break
         head += piece
     pieces = chain([head] if head else [], pieces)

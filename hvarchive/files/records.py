@@ -16,12 +16,11 @@ from hvarchive.files import exported
 from hvarchive.files.cells import POINT
 from hvarchive.files.chunks import Chunk, Contents, Part
 from hvarchive.files.columns import Column, Roles, assign_roles, unfinished_trial
-from hvarchive.files.json_documents import document_rows
+from hvarchive.files.json_documents import POINT_KEYS, document_rows
 from hvarchive.files.json_values import Item, JsonScanner, line_items
 from hvarchive.files.lines import SAMPLE_ROWS, LineBlock, take_sample
 from hvarchive.files.options import Notify, ReadOptions
 
-_POINT_KEYS = ("objectives", "point", "values", "fitness", "f")
 _CHUNK_ROWS = 4096
 
 # A cell is found by a key of the row, or by a key or position inside the row's point.
@@ -74,7 +73,7 @@ def _plan(
         if len(options.columns) == 1 and options.columns[0].lower() in nested:
             point_key, options = nested[options.columns[0].lower()], replace(options, columns=())
         else:
-            point_key = next((nested[key] for key in _POINT_KEYS if key in nested), None)
+            point_key = next((nested[key] for key in POINT_KEYS if key in nested), None)
     splitter = _Splitter(source, unit, isinstance(first, list), point_key)
     rows = [splitter.cells(item) for item in sample]
     inner = next(([cell for cell in row if cell[0]] for row in rows if any(c[0] for c in row)), [])
@@ -158,7 +157,14 @@ class _RecordParser:
             points.append(
                 [self._number(item, cell, self._take(item, row, cell)) for cell in objectives]
             )
-            payloads.append(self._payload({c: v for c, v in row.items() if c not in objectives}))
+            try:
+                payloads.append(
+                    self._payload({c: v for c, v in row.items() if c not in objectives})
+                )
+            except RecursionError:
+                raise self.splitter.refusal(
+                    item, "the payload is nested too deeply. Flatten it."
+                ) from None
         return Chunk(
             self.splitter.source,
             roles.names,

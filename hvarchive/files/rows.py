@@ -8,6 +8,7 @@ from typing import NamedTuple
 
 from hvarchive.errors import InputError
 from hvarchive.files.cells import is_missing, is_number
+from hvarchive.files.exported import contribution_column
 from hvarchive.files.lines import MAX_ROW_CHARACTERS, LineBlock
 from hvarchive.files.options import WHITE_SPACE
 
@@ -74,6 +75,8 @@ def usual_width(rows: Sequence[Row]) -> int:
 def find_delimiter(sample: LineBlock, is_named_as_table: bool) -> str:
     """Choose the delimiter that gives the most rows of one width."""
     lines = [line for _, line in sample.numbered() if line.lstrip()[:1] not in ("", "#")]
+    if lines and contribution_column(lines[0].split(",")):
+        return ","
     agreeing: dict[str, int] = {}
     for delimiter in _DELIMITERS:
         if delimiter in sample.text:
@@ -88,7 +91,9 @@ def find_delimiter(sample: LineBlock, is_named_as_table: bool) -> str:
     best = max(agreeing, key=agreeing.__getitem__)
     if best == "\t":
         has_text = any("\t" in line and not all(map(is_number, line.split())) for line in lines)
-        if is_named_as_table or has_text or re.search("[\u00a0\u202f]", sample.text):
+        # pandas leaves the cell above its index empty.
+        has_index = re.match(r"\t0(\t1.*)?\n[^\t\n]", sample.text)
+        if is_named_as_table or has_text or has_index or re.search("[\u00a0\u202f]", sample.text):
             return best
     numeric_lines = sum(len(cells) > 1 and all(map(is_number, cells)) for cells in words)
     return WHITE_SPACE if numeric_lines >= agreeing[best] else best

@@ -44,17 +44,22 @@ def open_table(
     delimiter = delimiter or find_delimiter(sample, suffix in (".csv", ".tsv"))
     layout = find_layout(sample, delimiter, options, source, notify)
     if layout is None:
-        if any(
-            split_rows(block, WHITE_SPACE) for block in blocks_from(sample.first_line + 1, blocks)
-        ):
-            raise InputError(f"{source} starts with too many comments. Use --skip-rows.")
+        end_line = sample.first_line + sample.text.count("\n")
+        if any(block.text.strip() for block in blocks_from(end_line + 1, blocks)):
+            raise InputError(
+                f"{source}: no data down to line {end_line}. Pass over that with --skip-rows."
+            )
         return Contents()
 
     place = f"{source}, line {layout.header.line if layout.header else layout.first_line}"
     columns = layout.columns
-    end = exported.contribution_column([column.name for column in columns])
-    declared = range(1, end or 0) if layout.names_from != "export" else range(len(columns))
-    is_export = layout.header is not None and end is not None
+    end = (
+        exported.contribution_column([column.name for column in columns]) if layout.header else None
+    )
+    declared = range(len(columns)) if layout.names_from == "export" else range(1, end or 0)
+    is_export = end is not None
+    if is_export and not all(columns[index].is_numeric() for index in declared):
+        is_export, declared = False, range(0)
     if is_export:
         columns = [Column(column.name.removeprefix("'"), column.cells) for column in columns]
     roles = assign_roles(columns, options, place, notify, declared, layout.names_from == "comment")

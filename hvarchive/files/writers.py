@@ -19,8 +19,9 @@ from numpy.typing import NDArray
 
 from hvarchive.errors import InputError
 from hvarchive.files import exported
-from hvarchive.files.cells import protect_text, protected_value
+from hvarchive.files.cells import FORMULA_INSIDE, protect_text, protected_value
 from hvarchive.files.sources import form_suffix
+from hvarchive.text import printable
 
 FORMATS = ("csv", "jsonl", "npy", "plain")
 FORMATS_WITH_PAYLOADS = ("csv", "jsonl")
@@ -96,8 +97,12 @@ def write_points(front: Front, path: str | Path | None, format: str | None = Non
             file.write(buffer.getbuffer())
             return
         lines = {"csv": _csv_lines, "jsonl": _json_lines, "plain": _plain_lines}[format](front)
-        for line in lines:
-            file.write(line.encode("utf-8", "backslashreplace") + b"\n")
+        try:
+            file.writelines(f"{line}\n".encode() for line in lines)
+        except RecursionError:
+            raise InputError(
+                "a payload is nested too deeply to write. Use --format plain for the points alone."
+            ) from None
 
 
 @contextmanager
@@ -152,6 +157,7 @@ def _json_lines(front: Front) -> Iterator[str]:
 
 def _csv_lines(front: Front) -> Iterator[str]:
     names = front.names or [f"f{number + 1}" for number in range(front.points.shape[-1])]
+    names = [FORMULA_INSIDE.sub(";'", printable(name)).strip() for name in names]
     is_taken = exported.CONTRIBUTION in map(str.lower, names)
     contribution = exported.CONTRIBUTION_IF_TAKEN if is_taken else exported.CONTRIBUTION
     payloads = [payload for *_, payload in front.rows()]
@@ -180,7 +186,7 @@ def _flat_keys(payloads: Sequence[Any]) -> list[str] | None:
     if not isinstance(first, dict) or not first:
         return None
     for key in first:
-        if not (isinstance(key, str) and key and key == key.strip() and key.isprintable()):
+        if not (isinstance(key, str) and key and key == key.strip() and _fits_a_cell(key)):
             return None
         if key.lower() in (exported.PAYLOAD, exported.CONTRIBUTION_IF_TAKEN):
             return None
@@ -195,7 +201,7 @@ def _flat_keys(payloads: Sequence[Any]) -> list[str] | None:
 
 def _fits_a_cell(value: Any) -> bool:
     if isinstance(value, str):
-        return value.replace("\n", "").isprintable()
+        return value.replace("\n", "").isprintable() and not FORMULA_INSIDE.search(value)
     if isinstance(value, float):
         return math.isfinite(value)
     return value is None or (isinstance(value, int) and protected_value(_cell(value)) == value)

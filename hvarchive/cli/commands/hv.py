@@ -80,12 +80,12 @@ def hv(
     from hvarchive.files.sets import default_reference, read_whole_files
     from hvarchive.files.writers import output_file
 
-    if suffix == "":
-        raise InputError("an empty --suffix would overwrite the input. Give one such as .hv")
     corner: Sequence[float] | None = None if reference is None else parse_point(reference)
     layout = (columns, constraints, delimiter, decimal, header, skip_rows, encoding)
     options = file_options.read_options(*layout, objectives=len(corner) if corner else None)
     paths = file_options.input_paths(files)
+    if suffix is not None and any(path + suffix in paths for path in paths):
+        raise InputError(f"--suffix {suffix!r} would overwrite an input file. Give another.")
     with file_options.reading(paths, quiet) as progress:
         loaded = list(read_whole_files(paths, options, progress.notify, progress.advance))
     directions = parse_maximize(maximize, loaded[0].points.shape[1], loaded[0].names)
@@ -96,8 +96,6 @@ def hv(
 
     for file in loaded:
         target = file.path + suffix if suffix and file.path != STANDARD_INPUT else None
-        if target in paths:
-            raise InputError(f"the results would overwrite the input {target}. Change --suffix.")
         _warn_of_points_outside(file, corner, directions)
         with output_file(target) as output:
             lines = _results(file, corner, directions, union, contributions, verbose and not quiet)

@@ -1,0 +1,84 @@
+"""Files written by the libraries that users have."""
+
+from importlib.resources import files
+
+import moocore
+import numpy as np
+import optuna
+import pandas as pd
+import pytest
+
+from tests.support.point_files import read_all
+
+MOOCORE_DATA = files("moocore") / "data"
+POINTS = [[0.5, 3.25], [1.5, 2.0], [2.75, 1.0], [4.0, 0.125]]
+
+
+@pytest.mark.parametrize(
+    "name", sorted(path.name for path in MOOCORE_DATA.iterdir() if not path.name.endswith(".csv"))
+)
+def test_moocore_sets(name):
+    expected = moocore.read_datasets(MOOCORE_DATA / name)
+    found = read_all(MOOCORE_DATA / name)
+    assert found.points == expected[:, :-1].tolist()
+    assert found.sets == np.unique(expected[:, -1], return_counts=True)[1].tolist()
+
+
+def test_moocore_table():
+    expected = pd.read_csv(path := MOOCORE_DATA / "tpls50x20_1_MWT.csv")
+    found = read_all(path)
+    assert found.points == expected[["Makespan", "WeightedTardiness"]].to_numpy().tolist()
+    assert found.payloads == expected[["algorithm", "run"]].to_dict("records")
+
+
+@pytest.mark.parametrize("index", [[0, 1, 2, 3], [17, 3, 8, 5], list("wxyz")])
+@pytest.mark.parametrize("columns", [None, ["cost", "mass"]])
+def test_a_pandas_index_is_no_objective(read, index, columns):
+    frame = pd.DataFrame(POINTS, index, columns)
+    texts = [frame.to_csv(), frame.to_csv(sep="\t"), frame.to_csv(sep=";", decimal=",")]
+    texts += [frame.to_json(orient=orient) for orient in ("records", "split", "values", "table")]
+    texts += [frame.to_json(orient="records", lines=True), frame.reset_index().to_csv(index=False)]
+    if columns:
+        texts += [frame.to_string(), frame.to_json(), frame.reset_index().to_csv()]
+    for text in texts:
+        assert read(text).points == POINTS, text
+
+
+@pytest.mark.parametrize("delimiter", " ,\t")
+@pytest.mark.parametrize("comments", ["# ", ""])
+def test_savetxt(tmp_path, delimiter, comments):
+    path = tmp_path / "front.txt.gz"
+    np.savetxt(path, POINTS, delimiter=delimiter, header=f"a{delimiter}b", comments=comments)
+    found = read_all(path)
+    assert (found.points, found.names) == (POINTS, ("a", "b"))
+
+
+@pytest.mark.filterwarnings(
+    "ignore::optuna.exceptions.ExperimentalWarning", "ignore::FutureWarning"
+)
+@pytest.mark.parametrize("multi_index", [False, True])
+@pytest.mark.parametrize("metric_names", [None, ["cost", "mass"]])
+def test_optuna_trials(read, multi_index, metric_names):
+    study = optuna.create_study(directions=["minimize"] * 2)
+    if metric_names:
+        study.set_metric_names(metric_names)
+    states = optuna.trial.TrialState
+    for state in (states.FAIL, states.FAIL, states.PRUNED):
+        study.add_trial(optuna.create_trial(state=state))
+    for point in POINTS:
+        trial = optuna.create_trial(
+            values=point,
+            params={"x": point[0] / 8},
+            distributions={"x": optuna.distributions.FloatDistribution(0, 1)},
+            system_attrs={"constraints": (point[0] - 2, -1.0)},
+        )
+        study.add_trial(trial)
+    frame = study.trials_dataframe(multi_index=multi_index)
+    texts = [frame.to_csv(), frame.to_csv(index=False)]
+    if not multi_index:
+        texts.append(frame.to_json(orient="records", lines=True, date_format="iso"))
+    for text in texts:
+        found = read(text)
+        assert (found.points, found.violations) == (POINTS, [0, 0, 0.75, 2])
+        assert [payload["params_x"] for payload in found.payloads] == [x / 8 for x, _ in POINTS]
+        assert "3 of 7 rows (trials in state FAIL: 2; trials in state PRUNED: 1)" in found.notes
