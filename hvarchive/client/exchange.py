@@ -8,7 +8,7 @@ however long it takes, and the time-out counts only time without a sign that the
 import math
 from dataclasses import dataclass
 
-from hvarchive.errors import HvarchiveError, UnreachableError
+from hvarchive.errors import HvarchiveError, InputError, UnreachableError
 from hvarchive.protocol.codec import (
     BUSY,
     OUT_OF_ORDER,
@@ -82,7 +82,10 @@ class Exchange:
         call = Call(message)
         if numbered:
             message["client"], message["batch"] = self._client_id, self._last_batch + 1
-        self._send(call)
+        try:
+            self._send(call)
+        except (TypeError, ValueError, OverflowError) as error:
+            raise InputError(f"the {message['op']} request cannot be sent: {error}") from None
         self.calls[self._last_id] = call
         if numbered:
             self._last_batch += 1

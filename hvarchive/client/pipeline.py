@@ -77,11 +77,10 @@ class Pipeline:
         try:
             if parcel.payloads and not parcel.cut:
                 check_payload_sizes(parcel.payloads, limits)
-        except HvarchiveError as error:
-            self._fail(parcel, error)
-        else:
             batch = self._header | parcel.next_batch(limits)
             parcel.calls.append(exchange.start(batch, numbered=True))
+        except HvarchiveError as error:
+            self._fail(parcel, error)
         return True
 
     def _collect(self, parcel: Parcel) -> None:

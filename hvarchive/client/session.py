@@ -251,10 +251,7 @@ class Session:
         exchange = self.exchange
         while numbered and not exchange.has_window:
             yield lambda: exchange.has_window
-        try:
-            call = exchange.start(message, numbered)
-        except (TypeError, ValueError, OverflowError) as error:
-            raise InputError(f"the {message['op']} request cannot be sent: {error}") from None
+        call = exchange.start(message, numbered)
         try:
             yield lambda: call.done
         finally:

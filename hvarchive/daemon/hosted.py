@@ -1,5 +1,6 @@
 """One archive in the daemon, with all that is stored beside its members."""
 
+import math
 from typing import Any, Self
 
 import numpy as np
@@ -19,6 +20,11 @@ from hvarchive.store.store import StoredArchive
 
 # A larger change is announced without its members, and subscribers take a snapshot.
 MAX_UPDATE_BYTES = 512 * KIB
+
+_SLOW_OBJECTIVES = 7
+_SLOW_SLICE_SECONDS = 0.2
+# After a slow slice, more are expected for this many times as long.
+_SLOW_SPELL = 50
 
 
 class HostedArchive:
@@ -50,6 +56,9 @@ class HostedArchive:
 
         self._payload_sizes = {row[0]: len(row[2]) for row in stored.members if row[2]}
         self.payload_bytes = sum(self._payload_sizes.values())
+        # At most this much more has come since the last seal.
+        self.unsealed_payload_bytes = 0
+        self._slow_until = -math.inf
         self._context = context
         self.status = self._read_status(sample.time if sample else self.created_at)
 
@@ -62,11 +71,22 @@ class HostedArchive:
         hosted.unsaved |= records
         return hosted
 
+    def has_slow_candidates(self) -> bool:
+        """Whether even one candidate may take too long for the loop's own thread."""
+        if (self.status["objectives"] or 0) >= _SLOW_OBJECTIVES and not self.status["is_estimate"]:
+            return True
+        return self._context.monotonic() < self._slow_until
+
+    def note_slice(self, started_at: float) -> None:
+        now = self._context.monotonic()
+        if now - started_at > _SLOW_SLICE_SECONDS:
+            self._slow_until = now + _SLOW_SPELL * (now - started_at)
+
     def seal(self) -> tuple[Change, Message]:
         """Close the changes since the last seal: return what to store, and then to publish."""
         archive, now = self.archive, self._context.wall_time()
         self.sequence += 1
-        self.is_dirty = False
+        self.is_dirty, self.unsealed_payload_bytes = False, 0
         if archive.settings is not self.settings:
             self.settings = archive.settings
             self.unsaved["settings"] = self.settings.to_plain()

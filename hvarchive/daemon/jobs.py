@@ -93,9 +93,10 @@ class Jobs:
             )
         batch = archive.prepare(points, payloads, violations)
         hosted.is_midway = True
-        while not archive.add_slice(batch, self._context.slice_effort):
-            yield None
+        yield from self._in_slices(hosted, partial(archive.add_slice, batch))
         hosted.is_midway = False
+        if payloads:
+            hosted.unsealed_payload_bytes += sum(map(len, filter(None, payloads)))
 
         result, now = batch.result(), self._context.wall_time()
         codes = result.outcomes.codes.tobytes()
@@ -138,10 +139,11 @@ class Jobs:
         if given is None:
             return None
         joined = given if type(given) is bytes else encode(given)
-        if hosted.payload_bytes + len(joined) > self._limits.archive_payload_bytes:
+        most = hosted.payload_bytes + hosted.unsealed_payload_bytes + len(joined)
+        if most > self._limits.archive_payload_bytes:
             raise self._limits.exceeded(
                 "archive_payload_bytes",
-                f"the archive's payloads could grow to {hosted.payload_bytes + len(joined)} bytes",
+                f"the archive's payloads could grow to {most} bytes",
                 "Send smaller payloads, or resize the archive",
             )
         return split_payloads(joined, count, self._limits)
@@ -171,8 +173,7 @@ class Jobs:
     def _snapshot(self, hosted: HostedArchive, asked: Message) -> Job:
         archive, contributions = hosted.archive, None
         if asked.get("contributions") is not False:
-            while not archive.settle_contributions(self._context.slice_effort):
-                yield None
+            yield from self._in_slices(hosted, archive.settle_contributions)
             contributions = archive.contributions
         members = yield from self._read_members(hosted, archive.members)
         return self._pages.first(asked, members, contributions) | {"status": hosted.status}
@@ -222,6 +223,20 @@ class Jobs:
         if hosted.discrepancy:
             log.error("ARCHIVE %s FAILED ITS RECHECK: %s", hosted.name, hosted.discrepancy)
         return {}
+
+    def _in_slices(self, hosted: HostedArchive, work: Callable[[int], bool]) -> Steps[None]:
+        """Repeat work, which takes an effort, until it says that it is done."""
+        effort = self._context.slice_effort
+        while True:
+            started_at = self._context.monotonic()
+            if hosted.has_slow_candidates():
+                is_done = yield from self._aside(partial(work, effort))
+            else:
+                is_done = work(effort)
+            hosted.note_slice(started_at)
+            if is_done:
+                return
+            yield None
 
     def _aside(self, work: Callable[[], T]) -> Steps[T]:
         future: Future[T] = self._context.offload(work)

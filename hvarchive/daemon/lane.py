@@ -69,11 +69,14 @@ class Lane:
                 return
         if self._current is None:
             request = self.queue.popleft()
-            if self.hosted.is_dirty and not _is_plain_push_of_one(request.message, self.hosted):
+            if self.hosted.is_dirty and not _is_quick_push(request.message, self.hosted):
                 self.seal()
             self._current = _Running(request, self._jobs.start(self.hosted, request.message))
-        if self._advance(self._current):
+        running = self._current
+        if self._advance(running):
             self._current = None
+            if self.hosted.is_dirty and running.request.message["op"] != "push":
+                self.seal()
 
     def seal(self) -> None:
         change, update = self.hosted.seal()
@@ -124,11 +127,10 @@ def as_refusal(error: Exception, operation: str) -> HvarchiveError:
     )
 
 
-def _is_plain_push_of_one(message: Message, hosted: HostedArchive) -> bool:
-    """Such a push ends within its turn, so it can share a seal with the changes before it."""
+def _is_quick_push(message: Message, hosted: HostedArchive) -> bool:
+    """A push of one point ends within its step, so it can share a seal with those before it."""
     status = hosted.status
-    if message["op"] != "push" or status["reference"] is None:
+    if message["op"] != "push" or status["reference"] is None or hosted.has_slow_candidates():
         return False
     points = message["points"]
-    is_one = len(points) == (8 * status["objectives"] if type(points) is bytes else 1)
-    return is_one and hosted.archive.settings is hosted.settings
+    return bool(len(points) == (8 * status["objectives"] if type(points) is bytes else 1))

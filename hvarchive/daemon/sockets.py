@@ -5,6 +5,8 @@ from collections.abc import Iterator
 from contextlib import contextmanager
 from dataclasses import dataclass
 from pathlib import Path
+from socket import AF_UNIX
+from socket import socket as plain_socket
 
 import zmq
 
@@ -59,6 +61,18 @@ def open_sockets(config: Config) -> Iterator[Sockets]:
         context.destroy()
 
 
+def _is_path_taken(path: Path) -> bool:
+    """Binding would delete a file there, or take over from a daemon that listens there."""
+    try:
+        if not path.is_socket():
+            return path.exists()
+        with plain_socket(AF_UNIX) as probe:
+            probe.settimeout(1)
+            return probe.connect_ex(str(path)) == 0
+    except OSError:
+        return False
+
+
 def _listen(
     context: zmq.Context[Socket],
     kind: int,
@@ -66,9 +80,10 @@ def _listen(
     flag: str,
     options: dict[zmq.SocketOption, int],
 ) -> Socket:
-    path = Path(endpoint.removeprefix("ipc://"))
-    if endpoint.startswith("ipc://") and path.exists() and not path.is_socket():
-        raise InputError(f"listening on {endpoint} would delete that file. Choose another {flag}.")
+    if endpoint.startswith("ipc://") and _is_path_taken(Path(endpoint.removeprefix("ipc://"))):
+        raise InputError(
+            f"cannot listen on {endpoint}: that path is in use. Choose another {flag}."
+        )
     socket = context.socket(kind)
     # TCP keepalive finds dead peers. ZeroMQ's own heartbeats can abort the process.
     common = {zmq.LINGER: 0, zmq.TCP_KEEPALIVE: 1, zmq.BACKLOG: _LISTEN_BACKLOG}

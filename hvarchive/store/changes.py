@@ -6,6 +6,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
+from hvarchive.engines.base import Ids
 from hvarchive.protocol.arrays import unpack_ids
 
 Records = dict[str, Any]
@@ -50,18 +51,17 @@ class NetChange:
     def joined(self) -> Iterator[MemberRow]:
         """Yield the members that came with these changes and stayed, oldest first."""
         joined, left = self._ids()
-        if not len(joined):
-            return
-        points = b"".join(change.joined_points for change in self._joins)
-        width = len(points) // len(joined)
-        payloads: list[bytes | None] = []
+        stayed, start = ~np.isin(joined, left), 0
         for change in self._joins:
-            payloads += change.joined_payloads or [None] * len(unpack_ids(change.joined_ids))
-        rows = np.flatnonzero(~np.isin(joined, left))
-        for row, member in zip(rows.tolist(), joined[rows].tolist(), strict=True):
-            yield member, points[row * width : (row + 1) * width], payloads[row]
+            count, points = len(change.joined_ids) // joined.itemsize, change.joined_points
+            # A reset can change the number of objectives.
+            width, payloads = len(points) // count, change.joined_payloads
+            for row in stayed[start : start + count].nonzero()[0].tolist():
+                point = points[row * width : (row + 1) * width]
+                yield joined.item(start + row), point, payloads[row] if payloads else None
+            start += count
 
-    def _ids(self) -> tuple[Any, Any]:
+    def _ids(self) -> tuple[Ids, Ids]:
         joined = b"".join(change.joined_ids for change in self._joins)
         return unpack_ids(joined), unpack_ids(b"".join(self._departures))
 

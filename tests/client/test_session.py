@@ -1,0 +1,129 @@
+"""The client's logic against the daemon's, over a link that the test controls."""
+
+import random
+
+import numpy as np
+import pytest
+
+from hvarchive import Archive, LimitError, StorageError, UnreachableError
+from hvarchive.client.session import Session
+from hvarchive.protocol.limits import Limits
+from tests.support.service import Bench
+
+STAIRS = [[step / 10, 9 - step / 10] for step in range(60)]
+
+
+class Link:
+    """With `faults`, frames are lost, repeated and reordered, and the daemon crashes."""
+
+    def __init__(self, bench, faults=0.0, seed=0, timeout=30):
+        self.bench, self.faults, self.random = bench, faults, random.Random(seed)
+        self.session = Session("tcp://daemon:1", "default", timeout, "worker", "client")
+        self.is_up = True
+        self.on_step = lambda: None
+        self._out, self._back = [], []
+
+    def run(self, steps):
+        self.session.advance(self.bench.now)
+        try:
+            for _ in range(100_000):
+                is_met = next(steps)
+                while not is_met():
+                    self._step()
+        except StopIteration as finished:
+            return finished.value
+
+    def submit(self, point, payload=None):
+        if self.session.buffer_point(point, payload, 0.0, self.bench.now):
+            self.run(self.session.make_room())
+
+    def _step(self):
+        bench, outbox = self.bench, self.session.exchange.outbox
+        bench.now += 0.05
+        assert bench.now < 5000, "the operation never ended"
+        self._out += outbox if self.is_up else []
+        outbox.clear()
+        if self.random.random() < self.faults / 10:
+            bench.restart()
+        for frame in self._deliver(self._out):
+            bench.service.receive((b"peer",), frame)
+        bench.service.turn()
+        self._back += [frame for _, frame in bench.service.replies]
+        bench.replies()
+        for frame in [*self._deliver(self._back), None]:
+            self.session.advance(bench.now, frame)
+        self.on_step()
+
+    def _deliver(self, frames):
+        chance, waiting = self.random.random, list(frames)
+        frames[:] = [frame for frame in waiting if chance() < self.faults]
+        return [frame for frame in waiting if chance() >= self.faults]
+
+
+@pytest.mark.parametrize("seed", range(8))
+def test_every_point_counts_once_and_in_order_over_a_faulty_link(seed):
+    settings = {"reference": [2, 2, 2], "capacity": 10}
+    bench = Bench({"default": settings}, limits=Limits(batch_points=3, backlog_bytes=9000))
+    link, plain = Link(bench, 0.25, seed), Archive(**settings)
+    points = np.random.default_rng(seed).dirichlet([1, 1, 1], 150)
+    for row, point in enumerate(points[:70]):
+        link.submit(point, row)
+    result = link.run(link.session.push(points[70:], range(70, 150)))
+    link.run(link.session.flush())
+    snapshot = link.run(link.session.snapshot())
+    assert result.outcomes == plain.add_many(points, range(150)).outcomes[70:]
+    assert result.ids.tolist() == list(range(70, 150))
+    assert (snapshot.status.received, snapshot.payloads) == (150, plain.payloads)
+
+
+def test_a_busy_daemon_is_waited_for_beyond_the_timeout():
+    link = Link(Bench(slice_effort=1, turn_seconds=0), timeout=1)
+    assert link.run(link.session.push(STAIRS)).size == 60
+    assert link.bench.now > 1002
+
+
+def test_a_daemon_that_goes_away_leaves_exactly_the_unacknowledged_points():
+    link = Link(Bench(limits=Limits(batch_points=2)), timeout=1)
+    link.on_step = lambda: setattr(link, "is_up", not link.session.pipeline.last_answer)
+    with pytest.raises(UnreachableError, match=r"tcp://daemon:1 for 1 s") as caught:
+        link.run(link.session.push(STAIRS, range(60)))
+    unsent, stored = caught.value.unsent, link.bench.status()["received"]
+    assert 0 < stored < 60
+    assert (unsent.points, unsent.payloads) == (STAIRS[stored:], list(range(stored, 60)))
+    link.is_up, link.on_step = True, lambda: None
+    assert link.run(link.session.push(unsent.points, unsent.payloads, unsent.violations)).size == 60
+
+
+def test_a_refused_batch_stops_the_rest_of_its_push():
+    link = Link(Bench(limits=Limits(batch_points=2, archive_payload_bytes=100)))
+    with pytest.raises(LimitError, match="archive_payload_bytes") as caught:
+        link.run(link.session.push(STAIRS[:8], [0, 0, "x" * 200, 0, 0, 0, 0, 0]))
+    assert caught.value.unsent.points == STAIRS[2:8]
+    assert link.run(link.session.push([[0, 0]])).ids.tolist() == [2]
+
+
+def test_a_failed_commit_hands_back_submitted_points():
+    link = Link(Bench())
+    link.bench.refuse_writes()
+    link.submit([1, 2], "kept")
+    with pytest.raises(StorageError) as caught:
+        link.run(link.session.flush())
+    assert (caught.value.unsent.points, caught.value.unsent.payloads) == ([[1, 2]], ["kept"])
+
+
+def test_batches_are_cut_to_fit_the_frame():
+    link = Link(Bench(limits=Limits(frame_bytes=100_000, payload_bytes=30_000)))
+    payloads = [bytes([row]) * 25_000 for row in range(60)]
+    assert link.run(link.session.push(STAIRS, payloads)).size == 60
+    assert link.run(link.session.snapshot()).payloads == payloads
+    with pytest.raises(LimitError, match="payload 1 has"):
+        link.run(link.session.push([[0, 0], [0, 0]], [None, bytes(30_001)]))
+    assert link.bench.status()["received"] == 60
+
+
+def test_a_listing_starts_over_when_the_daemon_restarts_between_pages():
+    link = Link(Bench())
+    link.run(link.session.push(STAIRS[:3], [bytes(600_000)] * 3))
+    restarts = [link.bench.restart]
+    link.on_step = lambda: restarts and restarts.pop()()
+    assert link.run(link.session.snapshot()).points.tolist() == STAIRS[:3]

@@ -1,0 +1,67 @@
+import re
+import tomllib
+from pathlib import Path
+
+import pytest
+
+from hvarchive import InputError
+from hvarchive.archive.settings import Settings
+from hvarchive.daemon.config import Config, read_config_file
+from hvarchive.protocol.limits import Limits
+
+EXAMPLE = Path(__file__).parents[2] / "config" / "hvarchive.toml"
+
+
+def load(tmp_path, text, encoding="utf-8"):
+    path = tmp_path / "study.toml"
+    path.write_bytes(text.encode(encoding))
+    return Config.from_tables(read_config_file(path))
+
+
+def test_the_example_is_valid_and_shows_every_setting_with_the_real_limits():
+    assert Config.from_tables(read_config_file(EXAMPLE)).bind == "tcp://127.0.0.1:5755"
+    tables = tomllib.loads(re.sub(r"(?m)^# (\w+ = |\[\w)", r"\1", EXAMPLE.read_text()))
+    assert Config.from_tables(tables).limits == Limits()
+    assert tables["limits"].keys() == set(Limits.__slots__)
+    assert tables["archive"].keys() == Settings().to_plain().keys() - {"exact"}
+
+
+@pytest.mark.parametrize("encoding", ["utf-8", "utf-8-sig", "utf-16", "cp1252"])
+def test_a_file_reads_the_same_however_it_was_saved(tmp_path, encoding):
+    text = '[daemon]\r\ndata_dir = "d"\r\n[archives.wing]\r\nnames = ["coût", "masse"]\r\n'
+    config = load(tmp_path, text, encoding)
+    assert config.archives == {"wing": {"names": ["coût", "masse"]}}
+    assert config.data_dir == tmp_path / "d"
+
+
+@pytest.mark.parametrize(
+    ("text", "words"),
+    [
+        ("[deamon]", "Did you mean 'daemon'"),
+        ("capacity = 3", "under [archive]"),
+        ("[daemon]\ndata-dir = 'x'", "Did you mean 'data_dir'"),
+        ("[daemon]\nbind = 5755", "bind in [daemon] must be an endpoint"),
+        ("[daemon]\nbind = 'tcp://0.0.0.0:5755'", "--insecure"),
+        ("[daemon]\npublish = 'tcp://*:5756'", "--insecure"),
+        ("[daemon]\npull = 'tcp://[::]:5757'", "--insecure"),
+        ("[daemon]\npull = 'tcp://127.0.0.1:5756'", "of their own"),
+        ("[daemon]\nhttp = 'yes'", "http must be HOST:PORT"),
+        ("[archive]\ncapacty = 3", "'capacty'"),
+        ("[archive]\ncapacity = 0", "capacity must be"),
+        ("[archive]\nexact = true", "stores doubles"),
+        ("[archive]\nreference = [1, 1]\nnames = ['a']", "disagree"),
+        ("[archives]\ncapacity = 3", "[archives.NAME]"),
+        ("[archives.'a/b']", "cannot name an archive"),
+        ("[limits]\nframe_bytes = 1000", "frame_bytes must be at least"),
+        ("[limits]\nclients = 1.5", "clients must be a whole number"),
+        ("[archive]\n\nmin_gain = 0,5", "line 3"),
+    ],
+)
+def test_a_wrong_setting_is_refused_by_name(tmp_path, text, words):
+    with pytest.raises(InputError, match=re.escape(words)):
+        load(tmp_path, text)
+
+
+def test_insecure_allows_any_address(tmp_path):
+    config = load(tmp_path, "[daemon]\nbind = 'tcp://0.0.0.0:7000'\ninsecure = true\nhttp = false")
+    assert (config.publish, config.http) == ("tcp://0.0.0.0:7001", None)

@@ -1,0 +1,73 @@
+import msgpack
+import numpy as np
+import pytest
+from hypothesis import given, settings
+from hypothesis import strategies as st
+
+from hvarchive import InputError, LimitError, ProtocolError
+from hvarchive.protocol.limits import MAX_PAYLOAD_DEPTH, Limits
+from hvarchive.protocol.payloads import (
+    join_payloads,
+    pack_payloads,
+    payload_packer,
+    split_payloads,
+    unpack_payload,
+)
+
+leaves = st.none() | st.booleans() | st.integers(-(2**63), 2**64 - 1) | st.text() | st.binary()
+values = st.recursive(
+    leaves,
+    lambda inner: st.lists(inner) | st.dictionaries(st.text() | st.integers(0, 9), inner),
+    max_leaves=8,
+)
+
+
+def round_trip(payloads):
+    joined = join_payloads(pack_payloads(payload_packer(), payloads))
+    return [unpack_payload(packed) for packed in split_payloads(joined, len(payloads), Limits())]
+
+
+def nested(depth):
+    return msgpack.unpackb(b"\x91" * depth + b"\x01")
+
+
+@settings(max_examples=40)
+@given(st.lists(values, max_size=4))
+def test_payloads_come_back_as_they_went(payloads):
+    assert round_trip(payloads) == payloads
+
+
+def test_numpy_values_become_plain():
+    payload = {"x": np.eye(2), "n": np.int64(3), "f": np.float32(0.5), "b": np.bool_(True)}
+    assert round_trip([payload]) == [{"x": [[1, 0], [0, 1]], "n": 3, "f": 0.5, "b": True}]
+
+
+def test_the_depth_limit_is_exact():
+    assert round_trip([nested(MAX_PAYLOAD_DEPTH)]) == [nested(MAX_PAYLOAD_DEPTH)]
+    with pytest.raises(LimitError, match="payload_depth"):
+        round_trip([nested(MAX_PAYLOAD_DEPTH + 1)])
+
+
+@pytest.mark.parametrize("payload", [object(), 2**64, {1, 2}, 1j])
+def test_a_payload_that_cannot_travel_is_named_by_row(payload):
+    with pytest.raises(InputError, match="payload 1 cannot be sent"):
+        round_trip([None, payload])
+
+
+@pytest.mark.parametrize("joined", [b"", b"\x91", b"\x91\x01\x01", b"\x01", b"\x91\xc1"])
+def test_anything_but_one_array_is_refused(joined):
+    with pytest.raises(ProtocolError):
+        split_payloads(joined, 1, Limits())
+
+
+@pytest.mark.parametrize(
+    ("packed", "value"),
+    [
+        (b"\xa1\xff", "\ufffd"),
+        (b"\x81\x92\x01\x02\x03", {(1, 2): 3}),
+        (b"\xd4\x05\x07", b"\x07"),
+        (b"\x81\x80\x01", b"\x81\x80\x01"),
+    ],
+)
+def test_one_odd_payload_cannot_spoil_a_snapshot(packed, value):
+    assert unpack_payload(packed) == value
