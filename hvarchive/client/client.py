@@ -72,8 +72,8 @@ class Client(BaseClient):
     def submit(self, point: Any, payload: Any = None, violation: Any = 0.0) -> None:
         """Buffer a point, to be sent within about 50 ms. Waits only if the daemon falls behind.
 
-        A failure is raised by a later `submit` or by `flush`, with the points in `unsent`. That
-        includes the point of the `submit` that raises it, unless it was stored.
+        A failure is raised by a later `submit` or by `flush`. Every point submitted until then
+        is either stored or in the error's `unsent`.
         """
         if self._pid != os.getpid():
             self._start_afresh()

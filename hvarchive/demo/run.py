@@ -70,7 +70,12 @@ def _serve(config: Config, ready: Connection) -> None:
 @contextmanager
 def _child(target: Callable[..., None], *arguments: Any) -> Iterator[BaseProcess]:
     process = _SPAWN.Process(target=_run_as_child, args=(target, *arguments))
-    process.start()
+    # Ctrl-C reaches the whole group. A child inherits ignoring it, and is ended in order below.
+    handler = signal.signal(signal.SIGINT, signal.SIG_IGN)
+    try:
+        process.start()
+    finally:
+        signal.signal(signal.SIGINT, handler)
     try:
         yield process
     finally:
@@ -81,8 +86,6 @@ def _child(target: Callable[..., None], *arguments: Any) -> Iterator[BaseProcess
 
 
 def _run_as_child(target: Callable[..., None], *arguments: Any) -> None:
-    # Ctrl-C reaches the whole group, and the parent ends its children in order.
-    signal.signal(signal.SIGINT, signal.SIG_IGN)
     threading.Thread(target=_end_with_parent, daemon=True).start()
     try:
         target(*arguments)
