@@ -28,7 +28,7 @@ _DECIMAL_WORDS = {"point": ".", "dot": ".", "comma": ","}
 Files = Annotated[
     list[str] | None,
     typer.Argument(
-        metavar="[FILE]...",
+        metavar="FILE",
         show_default=False,
         help="Plain, CSV, TSV, JSON, JSON Lines or .npy files, compressed or not. "
         "With none, or with -, read standard input.",

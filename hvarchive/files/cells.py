@@ -32,7 +32,7 @@ _FLOAT = re.compile(r"-?(0|[1-9][0-9]*)(\.[0-9]+([eE][-+]?[0-9]+)?|[eE][-+][0-9]
 _TRUTH = {"true": True, "false": False}
 _FORMULA_STARTS = tuple("=+-@'\uff1d\uff0b\uff0d\uff20")
 # Where semicolons are the custom, a spreadsheet starts a new cell here, whatever the quotes.
-FORMULA_INSIDE = re.compile(r'[;\n](?=[\s"]*[-=+@])')
+FORMULA_INSIDE = re.compile(r'[;\n](?=[ \t"]*[-=+@])')
 
 
 @dataclass(frozen=True)
@@ -81,6 +81,11 @@ COMMA = NumberStyle(",")
 
 def is_missing(cell: str) -> bool:
     return cell.strip().lower() in _MISSING or bool(_SPREADSHEET_ERROR.fullmatch(cell.strip()))
+
+
+def is_spelled_gap(cell: str) -> bool:
+    """Tell whether the cell says that its value is missing, rather than being empty."""
+    return bool(cell.strip()) and is_missing(cell)
 
 
 def is_number(cell: str) -> bool:

@@ -6,7 +6,7 @@ from dataclasses import dataclass
 from itertools import pairwise
 
 from hvarchive.errors import InputError
-from hvarchive.files.cells import is_meant_as_number, is_missing, is_whole
+from hvarchive.files.cells import is_meant_as_number, is_spelled_gap, is_whole
 from hvarchive.files.options import Notify, ReadOptions
 from hvarchive.files.selectors import listing, named, select, simplified
 
@@ -41,7 +41,7 @@ class Column:
     def counts_rows(self) -> bool:
         if not self.cells or not all(map(is_whole, self.cells)):
             return False
-        numbers = [int(cell) for cell in self.cells]
+        numbers = [int(cell.strip()) for cell in self.cells]
         return numbers[0] in (0, 1) and all(b == a + 1 for a, b in pairwise(numbers))
 
     def is_bookkeeping(self) -> bool:
@@ -161,7 +161,7 @@ def _guess(
     numeric = [index for index in free if columns[index].is_numeric()]
     if not has_names:
         # Without a name to go by, a column of missing values is more likely a failed objective.
-        numeric = [i for i in free if i in numeric or all(map(_is_spelled_gap, columns[i].cells))]
+        numeric = [i for i in free if i in numeric or all(map(is_spelled_gap, columns[i].cells))]
     measured = [index for index in numeric if not (has_names and columns[index].is_bookkeeping())]
     if names_are_doubtful:
         left_out = [columns[index] for index in numeric if index not in measured]
@@ -187,10 +187,6 @@ def _guess(
             f"--columns {','.join(str(index + 1) for index in measured)} if it is an objective."
         )
     return rest
-
-
-def _is_spelled_gap(cell: str) -> bool:
-    return bool(cell.strip()) and is_missing(cell)
 
 
 def _may_be_index(first: int, rest: Sequence[int], columns: Sequence[Column]) -> bool:

@@ -14,6 +14,7 @@ from hvarchive.files.cells import (
     is_meant_as_number,
     is_missing,
     is_number,
+    is_spelled_gap,
     is_whole,
 )
 from hvarchive.files.columns import Column
@@ -107,7 +108,10 @@ def _trimmed(cells: list[str]) -> list[str]:
 
 
 def _is_text(row: Row) -> bool:
-    return not any(map(is_meant_as_number, row.cells)) and not all(map(is_missing, row.cells))
+    """Tell a row of words from one with values, or with a label and NA for its values."""
+    gaps = sum(map(is_spelled_gap, row.cells))
+    has_values = any(map(is_meant_as_number, row.cells)) or gaps > 1
+    return not has_values and not all(map(is_missing, row.cells))
 
 
 def _split_at_header(
@@ -131,10 +135,7 @@ def _split_at_header(
         # Group names above the header have gaps; units below it have gaps or brackets.
         header = max(reversed(fitting), key=lambda row: _count_names(row.cells))
         below = rows[rows.index(header) + 1 :]
-        is_units = _is_text(below[0]) or not _count_names(below[0].cells)
-        has_second_row = _is_two_row_trials(header.cells) or (
-            is_units and below[0].line < rows[start].line
-        )
+        has_second_row = _is_two_row_trials(header.cells) or _is_units(below[0], rows[start])
         return header, below[1:] if has_second_row else below
     if options.header:
         return rows[max(start - 1, 0)], rows[max(start, 1) :]
@@ -149,13 +150,20 @@ def _split_at_header(
     return None, rows[next((i for i in range(start) if _is_data_like(rows[i])), start) :]
 
 
+def _is_units(row: Row, sound_row: Row) -> bool:
+    pairs = zip(row.cells, sound_row.cells, strict=False)
+    above_numbers = [cell for cell, below in pairs if is_number(below)]
+    is_words = _is_text(row) or not _count_names(row.cells)
+    return row.line < sound_row.line and is_words and not all(map(is_missing, above_numbers))
+
+
 def _is_two_row_trials(names: Sequence[str]) -> bool:
     """Optuna's `trials_dataframe(multi_index=True)` spreads each name over two rows."""
     return names.count("values") > 1 and "state" in names
 
 
 def _count_names(cells: Sequence[str]) -> int:
-    return sum(not _UNIT.fullmatch(cell.strip()) for cell in cells)
+    return sum(not (_UNIT.fullmatch(cell.strip()) or is_missing(cell)) for cell in cells)
 
 
 def _is_data_like(row: Row) -> bool:

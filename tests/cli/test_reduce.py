@@ -31,7 +31,7 @@ def test_a_local_cluster(tmp_path):
     flags = [*FLAGS, "-r", "5 0", "--scheduler", "local:1", "-o", output]
     report = invoke("reduce", *flags, input=LOG).stdout
     assert read_all(output).payloads == [{"name": "c"}, {"name": "=e"}]
-    assert "whole front  3 points with hypervolume 14.0, of which 92.86% is kept" in report
+    assert "whole front  3 points with hypervolume 14.0, of which 92.8571% is kept" in report
 
 
 @pytest.mark.parametrize(

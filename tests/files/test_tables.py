@@ -38,6 +38,9 @@ SAME_POINTS = {
     "R write.csv2": '"";"cost";"mass"\n"1";1,5;20\n"2";2,25;-3\n"3";4;0,5\n',
     "R write.table": '"cost" "mass"\n"1" 1.5 20\n"2" 2.25 -3\n"3" 4 0.5\n',
     "R write.table of a subset": '"cost" "mass"\n"7" 1.5 20\n"2" 2.25 -3\n"30" 4 0.5\n',
+    "an index padded with what only str.strip calls space": (
+        '"cost" "mass"\n"1\x1c" 1.5 20\n"2" 2.25 -3\n"3" 4 0.5\n'
+    ),
     "R row names": '"cost"\t"mass"\n"a b"\t1.5\t20\n"c"\t2.25\t-3\n"d"\t4\t0.5\n',
     "an index saved twice": ",Unnamed: 0,cost,mass\n0,5,1.5,20\n1,9,2.25,-3\n2,3,4,0.5\n",
     "counters": "Run ID,cost,GENERATION,mass\n7,1.5,1,20\n7,2.25,1,-3\n8,4,2,0.5\n",
@@ -138,6 +141,11 @@ def test_numbers(read, text, value):
 def test_a_missing_value_is_nan_even_in_the_first_row(read, gap):
     found = read(f"{gap},2\n3,4\n")
     assert repr(found.points) == "[[nan, 2.0], [3.0, 4.0]]"
+
+
+@pytest.mark.parametrize("start", ["name,a,b\nx,,\n", "name,a,b\nx,NA,NA\n", "x,NA,NA\n"])
+def test_a_failed_first_row_is_neither_header_nor_units(read, start):
+    assert repr(read(f"{start}y,3,4\n").points) == "[[nan, nan], [3.0, 4.0]]"
 
 
 def test_blank_and_comment_lines_end_sets_in_the_plain_format_only(read):

@@ -141,6 +141,6 @@ def _summary(reduction: "Reduction", is_derived: bool) -> str:
     ]
     if reduction.whole_front:
         size, whole = reduction.whole_front
-        share = f", of which {status.hypervolume / whole:.2%} is kept" if whole else ""
+        share = f", of which {100 * status.hypervolume / whole:.6g}% is kept" if whole else ""
         lines.append(f"whole front  {size} points with hypervolume {whole!r}{share}")
     return "\n".join(lines)
