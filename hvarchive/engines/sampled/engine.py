@@ -104,6 +104,7 @@ class SampledEngine(Engine):
         while self._is_over_capacity():
             self._evict(self._table.next_to_leave(self._eligible()))
             self._table.fit_rays(len(self))
+            self._volume.tighten_tolerance()
         self._finish_change(before, may_fall=True, may_rise=False)
 
     def members(self) -> tuple[Ids, Floats]:

@@ -2,6 +2,7 @@
 
 import math
 import sys
+from collections.abc import Iterator
 from itertools import pairwise
 from typing import NamedTuple
 
@@ -11,13 +12,16 @@ from hvarchive.engines.base import Floats
 from hvarchive.engines.sampled import boxes, rays
 
 # Rays for a box as large as the whole volume. Smaller boxes get fewer, within the limits below.
-_RAYS_PER_VOLUME = 2**17
-_FEWEST_RAYS = 16
-_MOST_RAYS = 4096
-# Rays times other points: for one estimate, and for a box that is cheaper to sample than to split.
-_MOST_PAIRS = 2**19
-_PAIRS_WORTH_A_SPLIT = 2**15
+_RAYS_PER_VOLUME = 2**15
+_FEWEST_RAYS = 32
+_MOST_RAYS = 2**14
+_MOST_RAYS_TIMES_POINTS = 2**19
+_OVERLAP_WORTH_A_SPLIT = 0.8
 _MOST_MEMBERS_MEASURED = 1024
+# A whole estimate is rare, and decides how long the running one lasts, so it gets more rays.
+_WHOLE_SET_EFFORT = 16
+
+Box = tuple[Floats, Floats, Floats]  # The lower corner, the upper, and the others that reach it.
 
 
 class Estimate(NamedTuple):
@@ -28,65 +32,51 @@ class Estimate(NamedTuple):
 def uncovered(
     point: Floats, reference: Floats, others: Floats, whole: float, seed: str
 ) -> Estimate:
-    """Estimate the volume that the point adds to the others, with effort to suit its part of `whole`.
-
-    The other that covers most of the box is taken out exactly, which leaves one box per objective.
-    That finds the thin sheets beside a near copy, which rays would miss.
-    """
+    """Estimate what the point adds to the others, with rays to suit its part of `whole`."""
     if not (point < reference).all() or (others <= point[:, None]).all(axis=0).any():
         return Estimate(0.0, 0.0)
     upper, others = rays.tighten(point, reference, others)
     sides = upper - point
-    if others.shape[1] == 0:
-        return Estimate(float(boxes.volumes(sides)), 0.0)
-
-    def share_of(lower: Floats, upper: Floats) -> float:
-        return math.prod(((upper - lower) / sides).tolist())
-
-    parts = _split(point, upper, others)
-    open_share = math.fsum(share_of(lower, upper) for lower, upper, _ in parts)
-    open_volume = float(boxes.volumes(sides, open_share))
-    wanted = _RAYS_PER_VOLUME * (open_volume / whole if open_volume < whole else 1.0)
-    budget = min(wanted, _MOST_RAYS, _MOST_PAIRS / others.shape[1])
-
-    found, errors = [], []
-    while parts:
-        lower, upper, others = parts.pop()
-        upper, others = rays.tighten(lower, upper, others)
-        share = share_of(lower, upper)
-        if others.shape[1] == 0 or share == 0:
-            found.append(share)
-            continue
-        count = int(budget * (share / open_share))
-        if count * others.shape[1] > _PAIRS_WORTH_A_SPLIT and count > _FEWEST_RAYS * len(point):
-            parts += _split(lower, upper, others)
-            continue
-        part = _sample(lower, upper, others, max(count, _FEWEST_RAYS), f"{seed} {len(found)}")
+    found: list[float] = []
+    errors: list[float] = []
+    for lower, part_upper, within in _parts(point, upper, others):
+        share = math.prod(((part_upper - lower) / sides).tolist())
+        part = Estimate(1.0, 0.0)
+        if within.shape[1]:
+            size = float(boxes.volumes(sides, share))
+            wanted = _RAYS_PER_VOLUME * (size / whole if size < whole else 1.0)
+            count = min(int(wanted), _MOST_RAYS, _MOST_RAYS_TIMES_POINTS // within.shape[1])
+            box = lower, part_upper, within
+            part = _sample(box, max(count, _FEWEST_RAYS), f"{seed} {len(found)}")
         found.append(share * part.value)
         errors.append(share * part.error)
     totals = math.fsum(found), root_sum_of_squares(errors)
     return Estimate(*(float(boxes.volumes(sides, total)) for total in totals))
 
 
-def _split(lower: Floats, upper: Floats, others: Floats) -> list[tuple[Floats, Floats, Floats]]:
-    """Return the disjoint boxes that the largest overlap leaves, each with the others in it."""
+def _parts(lower: Floats, upper: Floats, others: Floats) -> Iterator[Box]:
+    """Yield the box whole, or the disjoint boxes that are left if one point covers most of it.
+
+    Beside a near copy, or under a far reference, these are thin sheets that rays would miss.
+    """
     overlaps = (upper[:, None] - np.maximum(others, lower[:, None])) / (upper - lower)[:, None]
-    largest = overlaps.cumprod(axis=0)[-1].argmax()
-    pivot = others[:, largest]
-    parts = []
-    for axis in np.argsort(overlaps[:, largest], kind="stable"):
+    covered = overlaps.cumprod(axis=0)[-1]
+    if len(covered) != 1 and covered.max(initial=0.0) < _OVERLAP_WORTH_A_SPLIT:
+        yield lower, upper, others
+        return
+    pivot = others[:, covered.argmax()]
+    for axis in np.argsort(overlaps[:, covered.argmax()], kind="stable"):
         if pivot[axis] > lower[axis]:
             part_upper, rest_lower = upper.copy(), lower.copy()
             part_upper[axis] = rest_lower[axis] = pivot[axis]
             within = others.compress(others[axis] < pivot[axis], axis=1)
-            # Rounding may have picked a pivot that another point outdoes, covering a part whole.
             if not (within <= lower[:, None]).all(axis=0).any():
-                parts.append((lower, part_upper, within))
+                yield lower, *rays.tighten(lower, part_upper, within)
             lower = rest_lower
-    return parts
 
 
-def _sample(lower: Floats, upper: Floats, others: Floats, count: int, seed: str) -> Estimate:
+def _sample(box: Box, count: int, seed: str) -> Estimate:
+    lower, upper, others = box
     corners = rays.in_unit_cube(others, lower[:, None], upper[:, None])
     shares = rays.shares(rays.cast(corners, rays.aim(len(lower), count, seed)), len(lower))
     mean = float(rays.mean(shares))
@@ -109,7 +99,8 @@ def union(points: Floats, reference: Floats, seed: str) -> Estimate:
 
     total, errors, stand_ins = 0.0, [], []
     for rank in np.flatnonzero(measured | (chances == 1)).tolist():
-        gain = uncovered(points[:, rank], reference, points[:, :rank], total / 4, f"{seed} {rank}")
+        whole = total / _WHOLE_SET_EFFORT
+        gain = uncovered(points[:, rank], reference, points[:, :rank], whole, f"{seed} {rank}")
         chance = float(chances[rank])
         total += gain.value / chance
         errors.append(gain.error / math.sqrt(chance))

@@ -26,11 +26,11 @@ _FIRST_BLOCKERS = 128
 
 
 @lru_cache(maxsize=32)
-def _strides(objectives: int) -> NDArray[np.uint64]:
-    """Return the fractional parts of the primes' square roots, in 64 bits."""
+def _strides(objectives: int) -> NDArray[np.uint32]:
+    """Return the fractional parts of the primes' square roots, in 32 bits."""
     primes = (n for n in count(2) if all(n % factor for factor in range(2, n)))
-    roots = [math.isqrt(prime << 128) % 2**64 for prime in islice(primes, objectives)]
-    return np.array(roots, np.uint64)
+    roots = [math.isqrt(prime << 64) % 2**32 for prime in islice(primes, objectives)]
+    return np.array(roots, np.uint32)
 
 
 def aim(objectives: int, rays: int, seed: str) -> Singles:
@@ -38,12 +38,12 @@ def aim(objectives: int, rays: int, seed: str) -> Singles:
 
     The targets are a Kronecker sequence, shifted by the seed and dealt to the faces in turn.
     """
-    digest = hashlib.shake_128(seed.encode()).digest(8 * objectives + 4)
-    shifts = np.frombuffer(digest, "<u8", objectives)
+    digest = hashlib.shake_128(seed.encode()).digest(4 * objectives + 4)
+    shifts = np.frombuffer(digest, "<u4", objectives)
     numbers = np.arange(rays)
-    positions = _strides(objectives)[:, None] * numbers.astype(np.uint64) + shifts[:, None]
-    targets = (positions >> np.uint64(41)).astype(np.float32) + np.float32(0.5)
-    slopes = np.float32(2**23) / targets
+    positions = _strides(objectives)[:, None] * numbers.astype(np.uint32) + shifts[:, None]
+    targets = (positions >> np.uint32(9)).view(np.int32).astype(np.float32) + np.float32(0.5)
+    slopes: Singles = np.float32(2**23) / targets
     slopes[(numbers + int.from_bytes(digest[-4:])) % objectives, numbers] = 1
     return slopes
 
@@ -89,7 +89,7 @@ def cast(corners: Singles, slopes: Singles) -> Singles:
         lengths = np.minimum(lengths, hits(corners.compress(near, axis=1), slopes).min(axis=0))
         corners = corners.compress(~near & (distances < reach(lengths, slopes)), axis=1)
         step *= 4
-    return np.minimum(lengths, hits(corners, slopes).min(axis=0, initial=1))
+    return np.asarray(np.minimum(lengths, hits(corners, slopes).min(axis=0, initial=1)))
 
 
 def reach(lengths: Singles, slopes: Singles) -> Singles:

@@ -42,6 +42,10 @@ class RunningVolume:
     def needs_correction(self) -> bool:
         return self.error > self.tolerance * self.value
 
+    def tighten_tolerance(self) -> None:
+        """Aim for the target again, since a smaller set can be measured more precisely."""
+        self.tolerance = _TARGET_ERROR
+
     def correct(self, points: Floats, reference: Floats) -> None:
         """Average in an estimate of the whole set, weighting both by their precision."""
         fresh = union(points, reference, f"whole {self.draws}")

@@ -18,9 +18,11 @@ from hvarchive.engines.sampled import boxes, rays
 Mask = NDArray[np.bool_]
 Slots = NDArray[np.intp]
 
-_RAYS_IN_ALL = 2**17
+_RAYS_IN_ALL = 2**20
 _FEWEST_RAYS = 64
 _MOST_RAYS = 1024
+# One member's rays hold at most this many coordinates, so its cost hardly grows with objectives.
+_MOST_COORDINATES = 8000
 
 
 class Backup(NamedTuple):
@@ -31,7 +33,11 @@ class Backup(NamedTuple):
 class MemberTable:
     """Members fill the slots from zero in no particular order."""
 
-    def __init__(self, reference: Floats, ray_count: int = _MOST_RAYS) -> None:
+    def __init__(self, reference: Floats, ray_count: int | None = None) -> None:
+        self._most_rays = _MOST_RAYS
+        while self._most_rays * len(reference) > _MOST_COORDINATES:
+            self._most_rays //= 2
+        ray_count = ray_count or self._most_rays
         self.size = 0
         self._reference = reference
         self._slopes = rays.aim(len(reference), ray_count, "members")
@@ -139,7 +145,7 @@ class MemberTable:
         count = self.ray_count
         while count > _FEWEST_RAYS and count * members > _RAYS_IN_ALL:
             count //= 2
-        while count < _MOST_RAYS and 3 * count * members < _RAYS_IN_ALL:
+        while count < self._most_rays and 3 * count * members < _RAYS_IN_ALL:
             count *= 2
         if count == self.ray_count:
             return
@@ -178,7 +184,7 @@ class MemberTable:
 
     def _by_slot(self) -> list[NDArray[Any]]:
         """Return a view of every array, with the slot as its first index."""
-        rows = [
+        rows: list[NDArray[Any]] = [
             self._ids,
             self._distances,
             self._lengths,
