@@ -240,7 +240,7 @@ class Archive:
             return self.ids[select_subset(self.points, self.reference, k, self.settings.maximize)]
 
     def indicators(self, known_front: Any) -> dict[str, float | None]:
-        """Return `igd_plus`, `epsilon_additive` and `relative_hypervolume` against a known front."""
+        """Return `igd_plus`, `epsilon_additive` and `relative_hypervolume` against this front."""
         with self._lock:
             core = self._core
             known = finite_points(known_front, core.objectives, core.settings.names)

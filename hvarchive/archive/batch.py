@@ -16,7 +16,12 @@ from hvarchive.engines.base import INFEASIBLE, INVALID, UNDECIDED, is_finite
 
 class Batch:
     def __init__(
-        self, points: Any, payloads: Any, violations: Any, settings: Settings, objectives: int | None
+        self,
+        points: Any,
+        payloads: Any,
+        violations: Any,
+        settings: Settings,
+        objectives: int | None,
     ) -> None:
         self.points = read_points(points, objectives, settings.names, settings.exact)
         count = len(self.points)
@@ -29,7 +34,9 @@ class Batch:
         self.codes.fill(UNDECIDED)
         if self.violations is not None:
             violating = self.violations > 0
-            self.codes[violating] = np.where(finite_rows(self.points[violating]), INFEASIBLE, INVALID)
+            self.codes[violating] = np.where(
+                finite_rows(self.points[violating]), INFEASIBLE, INVALID
+            )
             self.codes[np.isnan(self.violations)] = INVALID
         self.done = 0
         self.first_id = 0

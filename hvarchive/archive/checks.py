@@ -51,7 +51,9 @@ def member_fault(engine: Engine) -> str | None:
         return f"member {ids[kept.argmin()]} is dominated or repeated"
     fresh = type(engine)(engine.reference, engine.capacity)
     fresh.restore(ids, points, engine.state())
-    for point_id, held, value in zip(ids, engine.contributions(), fresh.contributions(), strict=True):
+    for point_id, held, value in zip(
+        ids, engine.contributions(), fresh.contributions(), strict=True
+    ):
         if held != value and not math.isclose(held, value, rel_tol=TOLERANCE):
             return f"member {point_id} contributes {value}, but the archive holds {held}"
     return None

@@ -233,7 +233,12 @@ class Core:
         self.rebuild(objectives, reference, (ids, points), progress["engine_state"])
 
     def status(self) -> ArchiveStatus:
-        settings, tally, engine, objectives = self.settings, self.tally, self.engine, self.objectives
+        settings, tally, engine, objectives = (
+            self.settings,
+            self.tally,
+            self.engine,
+            self.objectives,
+        )
         kind = engine_class(settings.engine, objectives or 1, settings.exact)
         outside, outside_by_objective = 0, [0] * (objectives or 0)
         if engine is not None and self.reference is not None:

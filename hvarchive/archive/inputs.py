@@ -131,7 +131,7 @@ def _one_per_point(values: Any, count: int, what: str) -> Any:
 
 def _unmasked(points: Any) -> NDArray[Any]:
     if type(points) is not np.ndarray and isinstance(points, np.ma.MaskedArray):
-        return np.asarray(points.astype(np.float64).filled(np.nan))
+        return np.asarray(np.ma.filled(points.astype(np.float64), np.nan))
     return np.asarray(points)
 
 

@@ -115,7 +115,9 @@ class Settings:
                 f"engine must be one of {', '.join(ENGINE_NAMES)}, not {reprlib.repr(self.engine)}."
             )
         if self.exact and self.engine not in (None, "sweep"):
-            raise InputError(f"exact=True needs the sweep engine; leave out engine={self.engine!r}.")
+            raise InputError(
+                f"exact=True needs the sweep engine; leave out engine={self.engine!r}."
+            )
 
     def _check_ideal(self) -> None:
         if self.ideal is None or self.reference == AUTO:

@@ -57,7 +57,9 @@ def test_deep_trees_keep_the_same_members(arrival, shape, objectives, capacity, 
     [(2, 5000, 200_000), (3, 3000, 100_000), (4, 500, 10_000), (5, 200, 2000), (8, 40, 100)],
 )
 @pytest.mark.parametrize("bounded", [True, False])
-def test_the_running_value_matches_moocore_after_a_long_stream(objectives, capacity, count, bounded):
+def test_the_running_value_matches_moocore_after_a_long_stream(
+    objectives, capacity, count, bounded
+):
     stream, reference = fronts.advancing(count, objectives, capacity), [1.1] * objectives
     archive = Archive(reference, capacity if bounded else None, engine="local")
     archive.add_many(stream)

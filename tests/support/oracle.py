@@ -2,6 +2,7 @@
 
 from fractions import Fraction
 from functools import lru_cache
+from itertools import pairwise
 
 
 def covers(point, other):
@@ -17,7 +18,7 @@ def _slabs(points, reference):
     levels = [*sorted({point[-1] for point in points}), reference[-1]]
     return sum(
         (top - level) * _slabs(frozenset(p[:-1] for p in points if p[-1] <= level), reference[:-1])
-        for level, top in zip(levels, levels[1:], strict=False)
+        for level, top in pairwise(levels)
     )
 
 

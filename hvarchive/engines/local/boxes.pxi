@@ -63,7 +63,7 @@ cdef inline Wide wide_total(Shape shape, const double* corners, int count, Wide 
     for at in range(count):
         box = corners + at * 2 * axes(shape)
         total = wide_plus(total, wide_volume(shape, box, box + axes(shape)))
-    return total
+    return total if total.high < INFINITY else Wide(INFINITY, 0.0)  # Overflow shows as NaN.
 
 
 cdef inline Wide measure(Shape shape, Boxes* boxes) noexcept nogil:

@@ -125,7 +125,7 @@ class SweepEngine(Engine):
             alone = exact_volume([point], self.reference) - exact_volume(limits, self.reference)
             return _Member(point_id, point, limits, alone, (self._rounded(alone), 0, -point_id))
         pairs = zip(point, self.reference, strict=True)
-        distance = sum(max(Fraction(value) - Fraction(worst), 0) ** 2 for value, worst in pairs)
+        distance = sum((Fraction(a) - Fraction(b)) ** 2 for a, b in pairs if a > b)
         return _Member(point_id, point, [], Fraction(0), (-1, -distance, -point_id))
 
     def _measured_afresh(self, point_id: int, point: Point) -> _Member:
@@ -197,9 +197,9 @@ class SweepEngine(Engine):
             self._leave(self._least())
 
     def members(self) -> tuple[Ids, NDArray[Any]]:
-        points = np.array([member.point for member in self._by_id.values()], dtype=self._dtype)
+        points = [member.point for member in self._by_id.values()]
         ids = np.array(list(self._by_id), dtype=np.int64)
-        return ids, points.reshape(len(ids), len(self.reference))
+        return ids, np.array(points, dtype=self._dtype).reshape(len(ids), len(self.reference))
 
     def contributions(self) -> NDArray[Any]:
         self._refresh()
