@@ -1,0 +1,1 @@
+"""The live page and the routes for machines. An ordinary, read-only user of the clients."""
