@@ -1,0 +1,187 @@
+"""A push against its floor, grouped commits, `submit`, and what subscribers and bystanders wait."""
+
+import itertools
+import tempfile
+import time
+from concurrent.futures import ThreadPoolExecutor
+
+import numpy as np
+
+from hvarchive.engines.base import UNDECIDED, UNLIMITED_EFFORT
+from hvarchive.engines.local.engine import LocalEngine
+from scripts.benchmarks import workloads
+from scripts.benchmarks.floor import SPAWN, bare_round_trip, synced_commit
+from scripts.benchmarks.report import duration, figure, require
+from scripts.benchmarks.workloads import REFERENCE, timed
+from tests.support.daemon import Daemon
+
+CAPACITY, WARM_UP, VARIABLES = 1_000, 5_000, 12
+# Points a push: pushes in a round, and the goal against the floor on `front` with no payloads.
+PUSHES = {1_000: (50, 1.5), 1: (512, 2.5)}
+ROUNDS = 7
+WORKERS, GROUP_GOAL, SUBMIT_GOAL, WAIT_GOAL_MS = 32, 2, 20, 100
+_numbers = itertools.count()
+
+
+def run(report):
+    with tempfile.TemporaryDirectory() as folder, Daemon(folder) as daemon:
+        with bare_round_trip() as exchange, synced_commit(folder) as commit:
+            _pushes(report, daemon, exchange, commit)
+        _rates(report, daemon)
+        _delays(report, daemon)
+        _slow_batch(report, daemon)
+
+
+def _new_archive(daemon, objectives=3, capacity=CAPACITY, **options):
+    client = daemon.client(f"archive-{next(_numbers)}", **options)
+    client.create([REFERENCE] * objectives, capacity=capacity)
+    return client
+
+
+def _mean(work, items):
+    return timed(lambda: [work(*item) for item in items])[0] / len(items)
+
+
+def _pushes(report, daemon, exchange, commit):
+    report.table(
+        "A waiting push",
+        *(
+            "Points",
+            "Stream",
+            "Payloads",
+            "Push",
+            "Engine",
+            "Round trip",
+            "Commit",
+            "Against the floor",
+        ),
+    )
+    for (size, (pushes, goal)), name, with_payloads in itertools.product(
+        PUSHES.items(), ("front", "advancing"), (False, True)
+    ):
+        points = workloads.stream(name, WARM_UP + ROUNDS * pushes * size, 3, CAPACITY)
+        payloads = np.random.default_rng(0).random((size, VARIABLES)) if with_payloads else None
+        sent = bytes(8 * size * (3 + VARIABLES * with_payloads))
+        engine, rounds = _BareEngine(), []
+        with _new_archive(daemon) as client:
+            client.push(points[:WARM_UP])
+            engine.add(points[:WARM_UP])
+            for batches in points[WARM_UP:].reshape(ROUNDS, pushes, size, 3):
+                rounds.append(
+                    [
+                        _mean(client.push, [(batch, payloads) for batch in batches]),
+                        timed(engine.add, batches.reshape(-1, 3))[0] / pushes,
+                        _mean(exchange, [(sent,)] * 200),
+                        _mean(commit, [()] * 200),
+                    ]
+                )
+            require(client.status().hypervolume == engine.volume(), "the daemon's value differs")
+        push, *floor = np.median(rounds, axis=0)
+        ratio = np.median([times[0] / sum(times[1:]) for times in rounds])
+        has_goal = name == "front" and not with_payloads
+        report.row(
+            *(f"{size:,}", f"`{name}`", f"{VARIABLES} numbers" if with_payloads else "none"),
+            *map(duration, (push, *floor)),
+            report.at_most(ratio, goal) if has_goal else f"{figure(ratio)}x",
+        )
+
+
+class _BareEngine:
+    def __init__(self):
+        self._engine, self._count = LocalEngine([REFERENCE] * 3, CAPACITY), 0
+        self.volume = self._engine.volume
+
+    def add(self, points):
+        codes, volumes = np.full(len(points), UNDECIDED, dtype=np.uint8), np.empty(len(points))
+        self._count += self._engine.add_many(points, self._count, codes, volumes, UNLIMITED_EFFORT)
+
+
+def _push_each(client, points, barrier=None):
+    client.status()
+    if barrier:
+        barrier.wait(120)
+    for point in points:
+        client.push([point])
+    if barrier:
+        barrier.wait(120)
+
+
+def _submit_each(client, points):
+    for point in points:
+        client.submit(point)
+    client.flush()
+
+
+def _push_together(client, points):
+    barrier = SPAWN.Barrier(WORKERS + 1)
+    workers = [
+        SPAWN.Process(target=_push_each, args=(client, share, barrier), daemon=True)
+        for share in np.array_split(points, WORKERS)
+    ]
+    for worker in workers:
+        worker.start()
+    barrier.wait(120)
+    seconds = timed(barrier.wait, 120)[0]
+    for worker in workers:
+        worker.join()
+    return seconds
+
+
+def _rates(report, daemon):
+    report.table("Single points", "How", "Points a second", "Against one worker's `push`")
+    ways = (
+        ("One worker, `push`", 8_000, lambda *given: timed(_push_each, *given)[0], None),
+        (f"{WORKERS} workers, `push`", 32_000, _push_together, GROUP_GOAL),
+        (
+            "One worker, `submit`",
+            300_000,
+            lambda *given: timed(_submit_each, *given)[0],
+            SUBMIT_GOAL,
+        ),
+    )
+    alone = None
+    for name, count, send, goal in ways:
+        points = workloads.stream("front", WARM_UP + count, 3, CAPACITY)
+        with _new_archive(daemon) as client:
+            client.push(points[:WARM_UP])
+            rate = count / send(client, points[WARM_UP:])
+            require(client.status().received == len(points), "the daemon counted otherwise")
+        alone = alone or rate
+        report.row(name, figure(rate), report.at_least(rate / alone, goal) if goal else "")
+
+
+def _delays(report, daemon):
+    report.table("From push to subscriber", "Median", "99th percentile")
+    delays = []
+    with _new_archive(daemon) as client, daemon.subscriber(client.archive) as subscriber:
+        next(subscriber)
+        # The subscriber reads only once the push has returned, so this is an upper bound.
+        for count, point in enumerate(workloads.stream("advancing", 5_000, 3, CAPACITY), 1):
+            start = time.perf_counter()
+            reply, update = client.push([point]), next(subscriber)
+            delays.append(time.perf_counter() - start)
+            require((update.received, update.hypervolume) == (count, reply.hypervolume), "a gap")
+    report.row(*map(duration, np.percentile(delays, [50, 99])))
+
+
+def _slow_batch(report, daemon):
+    report.table(
+        "Beside a slow batch",
+        *("Objectives", "The batch", "Its worker's timeout", "Longest `status`"),
+        "Longest push to another archive",
+    )
+    for objectives, count in ((6, 20_000), (8, 600)):
+        slow = _new_archive(daemon, objectives, 200, timeout=0.5)
+        waits = {"status": [], "push": []}
+        with slow, daemon.client(slow.archive) as onlooker, _new_archive(daemon) as other:
+            with ThreadPoolExecutor(1) as pool:
+                batch = pool.submit(
+                    timed, slow.push, workloads.stream("front", count, objectives, 0)
+                )
+                while not batch.done():
+                    waits["status"].append(timed(onlooker.status)[0])
+                    waits["push"].append(timed(other.push, [[0.5] * 3])[0])
+            seconds, reply = batch.result()
+            require(len(reply.outcomes) == count, "the slow batch was cut short")
+        longest = (report.at_most(1e3 * max(each), WAIT_GOAL_MS, " ms") for each in waits.values())
+        report.row(objectives, duration(seconds), duration(slow.timeout), *longest)
