@@ -119,7 +119,7 @@ class _TableParser:
             kept = [index for index, line in enumerate(lines) if line.lstrip()[:1] not in gaps]
             lines, numbers = [lines[index] for index in kept], numbers[kept]
             text = "\n".join(lines)
-        if not lines or "#" in text or (roles.payload and "total" in text.lower()):
+        if not lines or "#" in text or (0 not in roles.objectives and "total" in text.lower()):
             return None
         numeric_lines = lines
         if self.style.decimal == ",":
@@ -173,7 +173,7 @@ class _TableParser:
                 f"{len(cells)}. Mend the line; for a title use --skip-rows, and if the values "
                 "were split wrongly, --delimiter."
             )
-        if 0 in self.roles.payload and cells[0].strip().lower() in _TOTALS:
+        if 0 not in self.roles.objectives and cells[0].strip().lower() in _TOTALS:
             return "rows of totals"
         state = self.roles.trial_state
         return None if state is None else unfinished_trial(cells[state])

@@ -34,6 +34,7 @@ SAME_POINTS = {
     "typographic minus": CLEAN.replace("-", "\u2212"),
     "full-width digits": CLEAN.replace("1.5", "\uff11\uff0e\uff15"),
     "totals": "name,cost,mass\na,1.5,20\nb,2.25,-3\nc,4,0.5\nTotal,7.75,17.5\n",
+    "totals below an export": "id,a,b,contribution\n0,1.5,20,1\n1,2.25,-3,1\n2,4,.5,1\nTotal,7,9,3",
     "R write.csv": '"","cost","mass"\n"1",1.5,20\n"2",2.25,-3\n"3",4,0.5\n',
     "R write.csv2": '"";"cost";"mass"\n"1";1,5;20\n"2";2,25;-3\n"3";4;0,5\n',
     "R write.table": '"cost" "mass"\n"1" 1.5 20\n"2" 2.25 -3\n"3" 4 0.5\n',
