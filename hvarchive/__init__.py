@@ -4,6 +4,7 @@ from importlib import import_module
 from typing import TYPE_CHECKING, Any
 
 from hvarchive.errors import (
+    AccessError,
     HvarchiveError,
     InputError,
     LimitError,
@@ -22,6 +23,7 @@ if TYPE_CHECKING:
     from hvarchive.client.subscriber import Subscriber
 
 __all__ = [
+    "AccessError",
     "Archive",
     "AsyncClient",
     "Client",

@@ -44,6 +44,12 @@ class StorageError(HvarchiveError):
     exit_code = 4
 
 
+class AccessError(HvarchiveError):
+    """A key is missing, wrong or revoked, or its role does not allow the request."""
+
+    exit_code = 5
+
+
 class VerificationError(HvarchiveError):
     """A fresh computation disagrees with what the archive holds."""
 

@@ -17,8 +17,9 @@ Connect = Annotated[
     str | None,
     typer.Option(
         "--connect",
-        metavar="ENDPOINT",
-        help="The daemon. Default: $HVARCHIVE_CONNECT, or tcp://127.0.0.1:5755.",
+        metavar="ENDPOINT|FILE",
+        help="The daemon, or a connection file from `hvarchive keys`. "
+        "Default: $HVARCHIVE_CONNECT, or tcp://127.0.0.1:5755.",
     ),
 ]
 ArchiveName = Annotated[str, typer.Option("--archive", metavar="NAME", help="Which archive.")]

@@ -1,7 +1,6 @@
 """The asyncio client."""
 
 import asyncio
-import contextlib
 import functools
 import os
 from collections.abc import Callable, Coroutine
@@ -119,7 +118,7 @@ class AsyncClient(BaseClient):
         try:
             while self._session.is_busy or any(not waiter.done() for waiter in self._waiters):
                 frame = await self._receive()
-                self._session.advance(monotonic(), frame)
+                self._advance(frame)
                 self._send()
                 for waiter, is_met in self._waiters.items():
                     if not waiter.done() and is_met():
@@ -144,15 +143,16 @@ class AsyncClient(BaseClient):
             exchange.wants_new_socket = False
             self._close_socket()
         frames, exchange.outbox = exchange.outbox, []
-        # A frame that finds no room counts as lost, and is sent again.
-        with contextlib.suppress(zmq.Again):
+        try:
             for frame in frames:
                 self._open_socket().send(frame, zmq.DONTWAIT).result()  # type: ignore[attr-defined]
+        except zmq.Again:
+            self._close_socket()
 
     def _open_socket(self) -> zmq.asyncio.Socket:
         if self._socket is None:
             socket = zmq.asyncio.Socket(zmq.Context.instance(), zmq.DEALER)
-            self._socket = connect(socket, self.endpoint)
+            self._socket = connect(socket, self._connection)
         return self._socket
 
     def _close_socket(self) -> None:

@@ -3,12 +3,14 @@
 import os
 import secrets
 import socket
+from time import monotonic
 from typing import Any
 
+from hvarchive.access.connection import Target, read_connection
 from hvarchive.archive.inputs import is_number
+from hvarchive.client.handshake import SilenceInquiry
 from hvarchive.client.session import Session
 from hvarchive.errors import InputError
-from hvarchive.protocol.endpoints import endpoint_to_connect
 from hvarchive.protocol.limits import MAX_TEXT_LENGTH
 from hvarchive.protocol.operations import DEFAULT_ARCHIVE, check_archive_name
 
@@ -24,7 +26,7 @@ def read_timeout(timeout: Any) -> float | None:
 class BaseClient:
     def __init__(
         self,
-        endpoint: str | None = None,
+        endpoint: Target | None = None,
         archive: str = DEFAULT_ARCHIVE,
         timeout: float | None = DEFAULT_TIMEOUT,
         *,
@@ -32,7 +34,8 @@ class BaseClient:
     ) -> None:
         if worker is not None and not (isinstance(worker, str) and len(worker) <= MAX_TEXT_LENGTH):
             raise InputError(f"worker must be a name of up to {MAX_TEXT_LENGTH} characters.")
-        self.endpoint = endpoint_to_connect(endpoint)
+        self._connection = read_connection(endpoint)
+        self.endpoint = self._connection.endpoint
         self.archive = check_archive_name(archive)
         self.timeout = read_timeout(timeout)
         self.worker = worker
@@ -53,9 +56,17 @@ class BaseClient:
         worker = self.worker or f"{socket.gethostname()[:100]}-{self._pid}"
         client_id = secrets.token_hex(12)
         self._session = Session(self.endpoint, self.archive, self.timeout, worker, client_id)
+        self._inquiry = SilenceInquiry(self._connection, self._session.exchange)
+
+    def _advance(self, frame: bytes | None) -> None:
+        """Hand the session a reply, or the news that none came."""
+        if frame is None:
+            self._inquiry.pursue()
+        self._session.advance(monotonic(), frame)
 
     def __getstate__(self) -> dict[str, Any]:
-        return {name: value for name, value in vars(self).items() if not name.startswith("_")}
+        public = {name: value for name, value in vars(self).items() if not name.startswith("_")}
+        return public | {"_connection": self._connection}
 
     def __setstate__(self, state: dict[str, Any]) -> None:
         vars(self).update(state)

@@ -1,6 +1,5 @@
 """The blocking client."""
 
-import contextlib
 import functools
 import logging
 import os
@@ -39,7 +38,8 @@ def _blocking(
 class Client(BaseClient):
     """A connection to one archive of a daemon, made at first use.
 
-    endpoint: by default $HVARCHIVE_CONNECT, or else tcp://127.0.0.1:5755.
+    endpoint: an endpoint, the path of a connection file from `hvarchive keys`, or that file's
+        text. By default $HVARCHIVE_CONNECT, or else tcp://127.0.0.1:5755.
     timeout: seconds without a sign of the daemon before `UnreachableError`, or None to wait for
         ever. A daemon that is busy, or restarts within that time, causes no error.
     worker: the name in the daemon's figures; by default the host and the process id.
@@ -132,10 +132,12 @@ class Client(BaseClient):
             self._close_socket()
         if exchange.outbox:
             socket, frames, exchange.outbox = self._open_socket(), exchange.outbox, []
-            # A frame that finds no room counts as lost, and is sent again.
-            with contextlib.suppress(zmq.Again):
+            try:
                 for frame in frames:
                     socket.send(frame, _DONTWAIT)
+            except zmq.Again:
+                # The socket is choked, or gave up after a refusal. What it held is sent again.
+                self._close_socket()
 
     def _receive(self, flags: int) -> bool:
         """Take a reply, if one comes within a tick, and send what follows from it."""
@@ -143,7 +145,7 @@ class Client(BaseClient):
             frame = self._open_socket().recv(flags)
         except zmq.Again:
             frame = None
-        self._session.advance(monotonic(), frame)
+        self._advance(frame)
         self._send()
         return frame is not None
 
@@ -168,7 +170,7 @@ class Client(BaseClient):
 
     def _open_socket(self) -> zmq.Socket[bytes]:
         if self._socket is None:
-            self._socket = connect(zmq.Context.instance().socket(zmq.DEALER), self.endpoint)
+            self._socket = connect(zmq.Context.instance().socket(zmq.DEALER), self._connection)
             self._socket.setsockopt(zmq.RCVTIMEO, TICK_MILLISECONDS)
         return self._socket
 

@@ -63,7 +63,7 @@ class Exchange:
         self.now = 0.0
         self._endpoint, self._client_id = endpoint, client_id
         self._timeout = math.inf if timeout is None else timeout
-        self._probe_seconds = min(PROBE_SECONDS, self._timeout / 4)
+        self.probe_seconds = min(PROBE_SECONDS, self._timeout / 4)
         self._last_id = self._last_batch = 0
         self._numbered: dict[int, Call] = {}
         self._assured_at = self._probe_at = 0.0
@@ -72,6 +72,11 @@ class Exchange:
     def has_window(self) -> bool:
         """Whether another numbered request may start."""
         return not self._numbered or self._last_batch + 1 - min(self._numbered) < BATCH_WINDOW
+
+    @property
+    def silent_seconds(self) -> float:
+        """How long requests have waited with no sign that the daemon has them."""
+        return self.now - self._assured_at if self.calls else 0.0
 
     def start(self, message: Message, numbered: bool = False) -> Call:
         """Send a request. A numbered one is applied once, and after the earlier ones."""
@@ -96,7 +101,7 @@ class Exchange:
         try:
             reply = decode_from_daemon(frame)
         except HvarchiveError as error:
-            self._fail_all(error)
+            self.fail_all(error)
             return
         reply_id = reply.get("id")
         if type(reply_id) is not int:
@@ -130,13 +135,13 @@ class Exchange:
             return
         now = self.now
         if now - self._assured_at >= self._timeout:
-            self._fail_all(no_answer(self._endpoint, self._timeout))
+            self.fail_all(no_answer(self._endpoint, self._timeout))
             return
         for call in self.calls.values():
             if call.retry_at is not None and now >= call.retry_at:
                 self._send(call)
         if now >= self._probe_at:
-            self._probe_at = now + self._probe_seconds
+            self._probe_at = now + self.probe_seconds
             self._last_id += 1
             self.outbox.append(encode({"v": VERSION, "id": self._last_id, "op": "hello"}))
 
@@ -167,9 +172,10 @@ class Exchange:
 
     def _note_progress(self) -> None:
         self._assured_at = self.now
-        self._probe_at = self.now + self._probe_seconds
+        self._probe_at = self.now + self.probe_seconds
 
-    def _fail_all(self, error: HvarchiveError) -> None:
+    def fail_all(self, error: HvarchiveError) -> None:
+        """End every call with this error, and ask for a new socket."""
         for call in list(self.calls.values()):
             call.error = error
             self.abandon(call)

@@ -5,7 +5,7 @@ from collections import deque
 
 from hvarchive.client.exchange import Call, Exchange
 from hvarchive.client.parcels import Buffer, Parcel, unsent_of
-from hvarchive.errors import HvarchiveError, UnreachableError
+from hvarchive.errors import AccessError, HvarchiveError, UnreachableError
 from hvarchive.protocol.codec import Message
 from hvarchive.protocol.limits import BATCH_WINDOW, MIB
 from hvarchive.protocol.payloads import check_payload_sizes
@@ -88,7 +88,7 @@ class Pipeline:
             call = parcel.calls.pop(0)
             if call.answer is None:
                 assert call.error is not None
-                if isinstance(call.error, UnreachableError):
+                if isinstance(call.error, UnreachableError | AccessError):
                     self._fail_all(call.error)
                 else:
                     # The daemon applies no batch whose predecessor it refused.

@@ -28,7 +28,7 @@ from hvarchive.client.parcels import (
 from hvarchive.client.pipeline import BUFFER_BYTES, BUFFER_POINTS, MOST_PARCELS, Pipeline
 from hvarchive.client.results import History, PushResult, Snapshot, Status, WorkerFigures
 from hvarchive.engines.base import Floats, Ids
-from hvarchive.errors import InputError, UnreachableError
+from hvarchive.errors import AccessError, InputError, UnreachableError
 from hvarchive.protocol.arrays import unpack_doubles, unpack_ids, unpack_points
 from hvarchive.protocol.codec import EXPIRED, Message, Refusal
 from hvarchive.protocol.limits import Limits
@@ -109,7 +109,7 @@ class Session:
         rows, unreachable = as_rows(points), None
         try:
             parcel = yield from self._parcel(rows)
-        except UnreachableError as error:
+        except (UnreachableError, AccessError) as error:
             parcel, unreachable = make_parcel(rows, None, names_in(rows)), error
         if (listed := read_payloads(payloads, len(parcel.points))) is not None:
             parcel.payloads = pack_payloads(self._packer, listed)

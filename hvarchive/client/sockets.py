@@ -4,6 +4,7 @@ from typing import Any, TypeVar
 
 import zmq
 
+from hvarchive.access.connection import Connection
 from hvarchive.errors import InputError
 
 AnySocket = TypeVar("AnySocket", bound="zmq.Socket[Any]")
@@ -12,11 +13,16 @@ AnySocket = TypeVar("AnySocket", bound="zmq.Socket[Any]")
 TICK_MILLISECONDS = 25
 
 
-def connect(socket: AnySocket, endpoint: str, topic: bytes | None = None) -> AnySocket:
+def connect(socket: AnySocket, connection: Connection, topic: bytes | None = None) -> AnySocket:
+    endpoint, credentials = connection.endpoint, connection.credentials
     # What is unsent at closing was reported to the caller, so nothing should hold up the exit.
     socket.setsockopt(zmq.LINGER, 0)
     socket.setsockopt(zmq.TCP_KEEPALIVE, 1)
     socket.setsockopt(zmq.IPV6, int("[" in endpoint))
+    if credentials is not None:
+        socket.setsockopt_string(zmq.CURVE_SERVERKEY, credentials.server_key)
+        socket.setsockopt_string(zmq.CURVE_PUBLICKEY, credentials.pair.public)
+        socket.setsockopt_string(zmq.CURVE_SECRETKEY, credentials.pair.secret)
     if topic is not None:
         socket.setsockopt(zmq.SUBSCRIBE, topic)
     try:

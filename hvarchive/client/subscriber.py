@@ -7,6 +7,7 @@ from typing import Self
 import numpy as np
 import zmq
 
+from hvarchive.access.connection import Connection, Target, read_connection
 from hvarchive.archive.results import Members
 from hvarchive.client.base import DEFAULT_TIMEOUT, read_timeout
 from hvarchive.client.client import Client
@@ -38,7 +39,7 @@ class Subscriber:
 
     def __init__(
         self,
-        endpoint: str | None = None,
+        endpoint: Target | None = None,
         archive: str = DEFAULT_ARCHIVE,
         timeout: float | None = DEFAULT_TIMEOUT,
         *,
@@ -46,7 +47,10 @@ class Subscriber:
         publish: str | None = None,
     ) -> None:
         self.timeout = read_timeout(timeout)
-        self._client = Client(endpoint, archive, min(_REQUEST_SECONDS, self.timeout or math.inf))
+        connection = read_connection(endpoint)
+        patience = min(_REQUEST_SECONDS, self.timeout or math.inf)
+        self._client = Client(connection.to_target(), archive, patience)
+        self._credentials = connection.credentials
         self.endpoint, self.archive = self._client.endpoint, archive
         # False until the daemon has answered, and while it does not.
         self.is_reachable = False
@@ -128,7 +132,7 @@ class Subscriber:
             self.endpoint, endpoints["bind"], endpoints["publish"]
         )
         socket: zmq.Socket[bytes] = zmq.Context.instance().socket(zmq.SUB)
-        self._socket = connect(socket, publish, topic(self.archive))
+        self._socket = connect(socket, Connection(publish, self._credentials), topic(self.archive))
         # The daemon greets a subscription with a heartbeat. From then on nothing is missed.
         socket.poll(_WELCOME_MILLISECONDS)
         self.is_reachable, self._heard_at, self._mirror.is_stale = True, monotonic(), True

@@ -5,6 +5,7 @@ from typing import Any
 import msgpack
 
 from hvarchive.errors import (
+    AccessError,
     HvarchiveError,
     InputError,
     LimitError,
@@ -28,6 +29,7 @@ _ERRORS: dict[str, type[HvarchiveError]] = {
     "input": InputError,
     "protocol": ProtocolError,
     "storage": StorageError,
+    "access": AccessError,
 }
 _MAX_ERROR_LENGTH = 2000
 

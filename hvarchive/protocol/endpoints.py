@@ -1,13 +1,11 @@
 """ZeroMQ endpoints: their spelling, their defaults, and whether they leave the machine."""
 
 import ipaddress
-import os
 import re
 
 from hvarchive.errors import InputError
 
 DEFAULT_ENDPOINT = "tcp://127.0.0.1:5755"
-ENDPOINT_VARIABLE = "HVARCHIVE_CONNECT"
 
 _ADDRESS = re.compile(r"(\[[0-9A-Za-z:.%]+\]|[\w.-]+|\*):([0-9]{1,5}|\*)")
 _WILDCARDS = ("*", "0.0.0.0", "[::]")
@@ -35,9 +33,11 @@ def parse_endpoint(endpoint: str) -> str:
     return f"tcp://{'127.0.0.1' if host == 'localhost' else host}:{port or '*'}"
 
 
-def endpoint_to_connect(endpoint: str | None) -> str:
-    if endpoint is None:
-        endpoint = os.environ.get(ENDPOINT_VARIABLE) or DEFAULT_ENDPOINT
+def looks_like_endpoint(text: str) -> bool:
+    return not text or "://" in text or _ADDRESS.fullmatch(text) is not None
+
+
+def endpoint_to_connect(endpoint: str) -> str:
     endpoint = parse_endpoint(endpoint)
     if endpoint.startswith("tcp://") and "*" in endpoint:
         raise InputError(f"cannot connect to {endpoint}. Name the daemon's host and port.")
@@ -54,6 +54,14 @@ def is_loopback(address: str) -> bool:
         return host == "localhost"
 
 
+def local_endpoint(bind: str) -> str:
+    """Return where a process on the daemon's own machine reaches `bind`."""
+    if bind.startswith("ipc://"):
+        return bind
+    host, port = split_address(bind)
+    return f"tcp://127.0.0.1:{port}" if host in _WILDCARDS else bind
+
+
 def default_publish_endpoint(bind: str) -> str:
     """Return the endpoint next to the one for requests."""
     if bind.startswith("ipc://"):
@@ -68,7 +76,7 @@ def publish_endpoint_for(connected: str, bind: str, publish: str) -> str:
         return publish
     host, port = split_address(publish)
     if connected.startswith("ipc://") or bind.startswith("ipc://"):
-        return f"tcp://127.0.0.1:{port}" if host in _WILDCARDS else publish
+        return local_endpoint(publish)
     if host in _WILDCARDS or host == split_address(bind)[0]:
         return f"tcp://{split_address(connected)[0]}:{port}"
     return publish

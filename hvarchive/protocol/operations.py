@@ -28,6 +28,10 @@ class Role(IntEnum):
     PUSH = 2
     ADMIN = 3
 
+    @property
+    def label(self) -> str:
+        return self.name.lower()
+
 
 Fields = Mapping[str, tuple[type, ...]]
 
@@ -70,6 +74,7 @@ OPERATIONS: Mapping[str, Operation] = {
     ),
     "indicators": _operation(Role.READ, _ARCHIVE, _POINTS, required="points"),
     "push": _operation(Role.PUSH, _CHANGE, _POINTS, _PUSH, required="points"),
+    "backup": _operation(Role.ADMIN, {"token": (str,), "start": (int,)}, required="token start"),
     "create": _operation(Role.ADMIN, _ARCHIVE, {"settings": (dict,)}),
     "delete": _operation(Role.ADMIN, _ARCHIVE, {"uid": (str,)}),
     "reset": _operation(Role.ADMIN, _CHANGE),

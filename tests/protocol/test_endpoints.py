@@ -9,11 +9,8 @@ from hvarchive.protocol.endpoints import (
 )
 
 
-def test_the_argument_comes_before_the_environment(monkeypatch):
-    monkeypatch.delenv("HVARCHIVE_CONNECT", raising=False)
-    assert endpoint_to_connect(None) == "tcp://127.0.0.1:5755"
-    monkeypatch.setenv("HVARCHIVE_CONNECT", "localhost:7")
-    assert endpoint_to_connect(None) == "tcp://127.0.0.1:7"
+def test_an_endpoint_gets_its_full_spelling():
+    assert endpoint_to_connect("localhost:7") == "tcp://127.0.0.1:7"
     assert endpoint_to_connect("tcp://[::1]:8") == "tcp://[::1]:8"
 
 
