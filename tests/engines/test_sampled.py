@@ -105,9 +105,10 @@ def test_the_value_is_within_one_percent_and_never_falls(shape, objectives, marg
     assert abs(engine.volume() - exact) < 4 * engine.standard_error() < 0.02 * exact
 
 
-@pytest.mark.parametrize("members_measured", [1024, 16])
-def test_the_standard_error_is_the_size_of_the_errors(monkeypatch, members_measured):
-    monkeypatch.setattr(estimates, "_MOST_MEMBERS_MEASURED", members_measured)
+@pytest.mark.parametrize("most_points_by_gains", [1024, 16])
+def test_the_standard_error_is_the_size_of_the_errors(monkeypatch, most_points_by_gains):
+    monkeypatch.setattr(estimates, "_MOST_POINTS_BY_GAINS", most_points_by_gains)
+    monkeypatch.setattr(estimates, "_MOST_OVERLAP_RAYS", 4096)
     scores = []
     for seed in range(30):
         points, reference = front("sphere", 30, 6, seed), np.full(6, 1.1)
@@ -115,6 +116,21 @@ def test_the_standard_error_is_the_size_of_the_errors(monkeypatch, members_measu
         scores.append((estimate.value - true_volume(points, reference)) / estimate.error)
     assert abs(np.mean(scores)) < 0.6
     assert 0.2 < np.std(scores) < 1.3
+
+
+@pytest.mark.parametrize("objectives", [2, 4])
+def test_a_fresh_value_of_thousands_of_members_is_within_one_percent(objectives):
+    points, engine = front("sphere", 3000, objectives), SampledEngine([1.1] * objectives, None)
+    engine.restore(np.arange(3000), points, None)
+    assert engine.volume() == pytest.approx(true_volume(points, engine.reference), rel=0.01)
+
+
+@pytest.mark.parametrize("objectives", [2, 4])
+@pytest.mark.parametrize("limit", [1e200, 1.7e308])
+def test_a_fresh_value_that_overflows_is_infinite(objectives, limit):
+    engine = SampledEngine([limit] * objectives, None)
+    engine.restore(np.arange(objectives), -limit * np.eye(objectives), None)
+    assert engine.volume() == math.inf
 
 
 @pytest.mark.parametrize("shape", ["sphere", "inverted"])

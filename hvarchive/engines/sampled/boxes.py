@@ -22,3 +22,9 @@ def magnitudes(sides: Floats, share: Floats | float = 1.0) -> Floats:
     """Return rough base-2 logarithms of `volumes`, in their order even beyond a float's range."""
     mantissa, exponent = _split_volumes(sides, share)
     return np.where(mantissa > 0, exponent + 2 * mantissa - 2, -np.inf)
+
+
+def relative_volumes(sides: Floats) -> Floats:
+    """Return the volume of each column of sides over the first one's, which is the largest."""
+    mantissa, exponent = _split_volumes(sides, 1.0)
+    return np.asarray(np.ldexp(mantissa / mantissa[0], exponent - exponent[0]))

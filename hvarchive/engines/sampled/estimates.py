@@ -3,13 +3,14 @@
 import math
 import sys
 from collections.abc import Iterator
-from itertools import pairwise
 from typing import NamedTuple
 
 import numpy as np
 
 from hvarchive.engines.base import Floats
 from hvarchive.engines.sampled import boxes, rays
+from hvarchive.geometry import sweep
+from hvarchive.geometry.volume import exact_volume
 
 # Rays for a box as large as the whole volume. Smaller boxes get fewer, within the limits below.
 _RAYS_PER_VOLUME = 2**15
@@ -17,9 +18,12 @@ _FEWEST_RAYS = 32
 _MOST_RAYS = 2**14
 _MOST_RAYS_TIMES_POINTS = 2**19
 _OVERLAP_WORTH_A_SPLIT = 0.8
-_MOST_MEMBERS_MEASURED = 1024
 # A whole estimate is rare, and decides how long the running one lasts, so it gets more rays.
 _WHOLE_SET_EFFORT = 16
+_MOST_POINTS_BY_GAINS = 1024
+_FEWEST_OVERLAP_RAYS = 2**12
+_MOST_OVERLAP_RAYS = 2**16
+_OVERLAP_RAYS_TIMES_POINTS = 2**27
 
 Box = tuple[Floats, Floats, Floats]  # The lower corner, the upper, and the others that reach it.
 
@@ -78,48 +82,65 @@ def _parts(lower: Floats, upper: Floats, others: Floats) -> Iterator[Box]:
 def _sample(box: Box, count: int, seed: str) -> Estimate:
     lower, upper, others = box
     corners = rays.in_unit_cube(others, lower[:, None], upper[:, None])
-    shares = rays.shares(rays.cast(corners, rays.aim(len(lower), count, seed)), len(lower))
-    mean = float(rays.mean(shares))
-    deviations = shares - mean
-    # Few rays usually miss the rare long one, so the spread that they show is not all of it.
-    variance = float(rays.mean(deviations * deviations)) + mean / count
-    return Estimate(mean, math.sqrt(variance / count))
+    lengths = rays.cast(corners, rays.aim(len(lower), count, seed))
+    return _mean_with_error(rays.shares(lengths, len(lower)))
 
 
 def union(points: Floats, reference: Floats, seed: str) -> Estimate:
-    """Estimate the points' hypervolume as the sum of what each adds to those with larger boxes."""
+    """Estimate the points' hypervolume: infinity if it, or the side of a box, would overflow."""
     points = points[:, (points < reference[:, None]).all(axis=0)]
-    sizes = boxes.magnitudes(reference[:, None] - points)
-    order = np.argsort(-sizes, kind="stable")
-    points = np.ascontiguousarray(points[:, order])
-    chances = _chances(sizes[order])
-    # Systematic sampling: a point is measured when the running sum of chances passes an integer.
-    start = 1 / float(rays.aim(2, 1, seed).max())
-    measured = np.diff(np.floor(start + chances.cumsum()), prepend=0) > 0
+    with np.errstate(over="ignore"):
+        sides = reference[:, None] - points
+    if np.isinf(sides).any():
+        return Estimate(math.inf, 0.0)
+    if len(reference) <= sweep.MAX_OBJECTIVES:
+        exact = exact_volume(points.T.tolist(), reference.tolist())
+        return Estimate(float(exact) if exact <= sys.float_info.max else math.inf, 0.0)
+    order = np.argsort(-boxes.magnitudes(sides), kind="stable")
+    method = _by_gains if len(order) <= _MOST_POINTS_BY_GAINS else _by_overlap
+    return method(points.take(order, axis=1), reference, seed)
 
-    total, errors, stand_ins = 0.0, [], []
-    for rank in np.flatnonzero(measured | (chances == 1)).tolist():
+
+def _by_gains(points: Floats, reference: Floats, seed: str) -> Estimate:
+    """Sum what each point adds to those with larger boxes: precise, but quadratic."""
+    total, errors = 0.0, []
+    for rank, point in enumerate(points.T):
         whole = total / _WHOLE_SET_EFFORT
-        gain = uncovered(points[:, rank], reference, points[:, :rank], whole, f"{seed} {rank}")
-        chance = float(chances[rank])
-        total += gain.value / chance
-        errors.append(gain.error / math.sqrt(chance))
-        if chance < 1:
-            stand_ins.append((gain.value / chance, 1 - chance))
-    errors += [(a - b) * math.sqrt(skipped / 2) for (a, _), (b, skipped) in pairwise(stand_ins)]
-    return Estimate(min(total, sys.float_info.max), root_sum_of_squares(errors))
+        gain = uncovered(point, reference, points[:, :rank], whole, f"{seed} {rank}")
+        total += gain.value
+        errors.append(gain.error)
+    return Estimate(total, root_sum_of_squares(errors))
 
 
-def _chances(sizes: Floats) -> Floats:
-    """Return the chance of measuring each of a set's boxes, which come largest first."""
-    if len(sizes) <= _MOST_MEMBERS_MEASURED:
-        return np.ones(len(sizes))
-    halvings = np.minimum(sizes[0] - sizes, 500).astype(np.int32)
-    weights = np.ldexp(1 / np.sqrt(np.arange(1, len(sizes) + 1)), -halvings)
-    # The first few are certain, and the rest share what they leave of the budget.
-    tails = weights[::-1].cumsum()[::-1][:_MOST_MEMBERS_MEASURED]
-    scales = np.arange(_MOST_MEMBERS_MEASURED, 0, -1) / tails
-    return np.asarray(np.minimum(1.0, weights * scales.max()))
+def _by_overlap(points: Floats, reference: Floats, seed: str) -> Estimate:
+    """Scale the sum of the boxes' volumes by how much they overlap, in linear time.
+
+    This is Karp and Luby's method, on rays from the reference. Each box is given rays in
+    proportion to its volume, and a ray scores its longest box's part of all that it crosses.
+    """
+    sides = reference[:, None] - points
+    objectives, size = sides.shape
+    count = min(max(_OVERLAP_RAYS_TIMES_POINTS // size, _FEWEST_OVERLAP_RAYS), _MOST_OVERLAP_RAYS)
+    ends = boxes.relative_volumes(sides).cumsum()
+    draws = (np.arange(count) + rays.spread(1, 1, f"{seed} boxes").item()) / count * ends[-1]
+    scaled = np.maximum(sides / sides.max(axis=1, keepdims=True), 1e-300)
+    targets = scaled[:, np.searchsorted(ends, draws)] / rays.aim(objectives, count, seed)
+    reciprocals = 1 / scaled
+    scores = []
+    for block in np.array_split(targets, min(count, 1 + count * size // 2**15), axis=1):
+        shortness = rays.hits(block, reciprocals)
+        crossed = rays.shares(shortness.min(axis=1, keepdims=True) / shortness, objectives)
+        scores.append(1 / (rays.mean(crossed) * size))
+    parts = _mean_with_error(np.concatenate(scores))
+    return Estimate(*(float(boxes.volumes(sides[:, 0], part * ends[-1])) for part in parts))
+
+
+def _mean_with_error(shares: Floats) -> Estimate:
+    mean = float(rays.mean(shares))
+    deviations = shares - mean
+    # Few rays usually miss the rare long one, so the spread that they show is not all of it.
+    variance = float(rays.mean(deviations * deviations)) + mean / len(shares)
+    return Estimate(mean, math.sqrt(variance / len(shares)))
 
 
 def root_sum_of_squares(values: list[float]) -> float:

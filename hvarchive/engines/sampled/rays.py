@@ -13,6 +13,7 @@ import hashlib
 import math
 from functools import lru_cache
 from itertools import count, islice
+from typing import TypeVar
 
 import numpy as np
 from numpy.typing import NDArray
@@ -20,6 +21,7 @@ from numpy.typing import NDArray
 from hvarchive.engines.base import Floats
 
 Singles = NDArray[np.float32]
+Real = TypeVar("Real", np.float32, np.float64)
 
 _BLOCK_VALUES = 2**15
 _FIRST_BLOCKERS = 128
@@ -33,18 +35,20 @@ def _strides(objectives: int) -> NDArray[np.uint32]:
     return np.array(roots, np.uint32)
 
 
-def aim(objectives: int, rays: int, seed: str) -> Singles:
-    """Return the reciprocals of the rays' targets, a column each. More rays extend fewer.
+def spread(dimensions: int, size: int, seed: str) -> Singles:
+    """Return columns inside the unit cube: a Kronecker sequence, shifted by the seed."""
+    shifts = np.frombuffer(hashlib.shake_128(seed.encode()).digest(4 * dimensions), "<u4")
+    positions = _strides(dimensions)[:, None] * np.arange(size, dtype=np.uint32) + shifts[:, None]
+    cells = (positions >> np.uint32(9)).view(np.int32).astype(np.float32)
+    return np.asarray((cells + np.float32(0.5)) * np.float32(2.0**-23))
 
-    The targets are a Kronecker sequence, shifted by the seed and dealt to the faces in turn.
-    """
-    digest = hashlib.shake_128(seed.encode()).digest(4 * objectives + 4)
-    shifts = np.frombuffer(digest, "<u4", objectives)
+
+def aim(objectives: int, rays: int, seed: str) -> Singles:
+    """Return the reciprocals of the rays' targets, a column each. More rays extend fewer."""
+    slopes: Singles = np.float32(1) / spread(objectives, rays, seed)
+    first_face = int.from_bytes(hashlib.shake_256(seed.encode()).digest(4))
     numbers = np.arange(rays)
-    positions = _strides(objectives)[:, None] * numbers.astype(np.uint32) + shifts[:, None]
-    targets = (positions >> np.uint32(9)).view(np.int32).astype(np.float32) + np.float32(0.5)
-    slopes: Singles = np.float32(2**23) / targets
-    slopes[(numbers + int.from_bytes(digest[-4:])) % objectives, numbers] = 1
+    slopes[(first_face + numbers) % objectives, numbers] = 1  # The faces take turns.
     return slopes
 
 
@@ -66,9 +70,9 @@ def in_unit_cube(points: Floats, lower: Floats, upper: Floats) -> Singles:
     return np.asarray(np.maximum(points - lower, 0) / (upper - lower), np.float32)
 
 
-def hits(corners: Singles, slopes: Singles) -> Singles:
+def hits(corners: NDArray[Real], slopes: NDArray[Real]) -> NDArray[Real]:
     """Return how far each ray runs until each corner covers it, with a row per corner."""
-    lengths = np.empty((corners.shape[1], slopes.shape[1]), np.float32)
+    lengths = np.empty((corners.shape[1], slopes.shape[1]), slopes.dtype)
     step = max(1, _BLOCK_VALUES // slopes.shape[1])
     for start in range(0, len(lengths), step):
         block, part = lengths[start : start + step], corners[:, start : start + step, None]
@@ -98,7 +102,7 @@ def reach(lengths: Singles, slopes: Singles) -> Singles:
     return np.asarray((lengths * (1 / slopes).sum(axis=0)).max(axis=-1) * margin)
 
 
-def shares(lengths: Singles, objectives: int) -> Floats:
+def shares(lengths: Singles | Floats, objectives: int) -> Floats:
     """Return each ray's estimate of the uncovered share: its length to the power d."""
     base = lengths.astype(np.float64)
     power = base.copy()

@@ -49,6 +49,7 @@ class RunningVolume:
     def correct(self, points: Floats, reference: Floats) -> None:
         """Average in an estimate of the whole set, weighting both by their precision."""
         fresh = union(points, reference, f"whole {self.draws}")
+        fresh = Estimate(min(fresh.value, sys.float_info.max), fresh.error)
         if fresh.error > 0:
             both = root_sum_of_squares([self.error, fresh.error])
             kept = fresh.error / both
