@@ -74,6 +74,11 @@ class Keyring:
                 "Choose another place with --output or --keys."
             ) from None
 
+    def invite(self, name: str, role: Role) -> tuple[Admission, Credentials]:
+        """Make a key that is written nowhere, for one run of the daemon to admit."""
+        pair = KeyPair.generate()
+        return Admission(name, role, pair.public), Credentials(self.daemon_key().public, pair)
+
     def revoke(self, name: str) -> None:
         try:
             self._entry(name).unlink()

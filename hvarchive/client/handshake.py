@@ -47,8 +47,8 @@ class SilenceInquiry:
         elif self._finding is None:
             if exchange.now >= self._next_at:
                 self._next_at = exchange.now + _PAUSE_SECONDS
-                self._finding = finding = Future()
-                threading.Thread(target=self._inquire, args=(finding,), daemon=True).start()
+                self._finding = Future()
+                threading.Thread(target=self._inquire, args=(self._finding,), daemon=True).start()
         elif self._finding.done():
             cause, self._finding = self._finding.result(), None
             if cause is not None:

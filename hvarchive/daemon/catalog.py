@@ -6,14 +6,14 @@ from typing import Any
 
 from hvarchive.daemon.context import Context
 from hvarchive.daemon.declared import continue_with, contradictions, read_settings
-from hvarchive.daemon.hosted import HostedArchive
+from hvarchive.daemon.hosted import HostedArchive, host
 from hvarchive.daemon.jobs import Jobs
 from hvarchive.daemon.lane import Lane
 from hvarchive.daemon.pages import Pages
 from hvarchive.errors import InputError, UnknownArchiveError
 from hvarchive.protocol.operations import DEFAULT_ARCHIVE, check_archive_name
 from hvarchive.store.changes import Change
-from hvarchive.store.store import Store, StoredArchive, damaged
+from hvarchive.store.store import Store
 
 _NAMES_IN_A_MESSAGE = 10
 
@@ -30,7 +30,7 @@ class Catalog:
     ) -> None:
         self._store, self._context, self._jobs = store, context, Jobs(context, pages)
         self.lanes = {
-            name: Lane(self._host(name, stored), self._jobs)
+            name: Lane(host(name, stored, context, store.name), self._jobs)
             for name, stored in store.load().items()
         }
         if not configured and not self.lanes:
@@ -90,12 +90,5 @@ class Catalog:
     def reload(self, lane: Lane) -> None:
         """Put the stored state in place. If even that cannot be read, the daemon cannot go on."""
         name = lane.hosted.name
-        lane.hosted = self._host(name, self._store.load([name])[name])
-
-    def _host(self, name: str, stored: StoredArchive) -> HostedArchive:
-        try:
-            return HostedArchive(name, stored, self._context)
-        except InputError:
-            raise
-        except (LookupError, TypeError, ValueError) as error:
-            raise damaged(self._store.name, f"archive {name!r}: {error!r}") from error
+        lane.hosted = host(name, self._store.load([name])[name], self._context, self._store.name)
+        lane.rechecked_sequence = -1

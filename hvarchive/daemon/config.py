@@ -4,11 +4,12 @@ import difflib
 import logging
 import tomllib
 from collections.abc import Collection, Mapping
-from dataclasses import dataclass, fields
+from dataclasses import dataclass, field, fields
 from pathlib import Path
 from typing import Any, Self
 
 from hvarchive.daemon.declared import read_settings
+from hvarchive.daemon.logs import FORMATTERS
 from hvarchive.errors import InputError
 from hvarchive.files.decoding import decode_text
 from hvarchive.protocol.endpoints import (
@@ -20,8 +21,8 @@ from hvarchive.protocol.endpoints import (
 )
 from hvarchive.protocol.limits import MIB, Limits
 from hvarchive.protocol.operations import DEFAULT_ARCHIVE, check_archive_name
+from hvarchive.store import DEFAULT_DATA_DIR
 
-DEFAULT_DATA_DIR = "hvarchive-data"
 DEFAULT_HTTP = "127.0.0.1:8755"
 
 Tables = dict[str, dict[str, Any]]
@@ -33,7 +34,10 @@ _DAEMON_KEYS: dict[str, tuple[tuple[type, ...], str]] = {
     "publish": ((str,), "an endpoint"),
     "pull": ((str,), "an endpoint"),
     "http": ((str, bool), "HOST:PORT, or false"),
+    "http_token": ((str,), "text"),
+    "keys": ((str,), "a folder's path"),
     "insecure": ((bool,), "true or false"),
+    "log_format": ((str,), " or ".join(FORMATTERS)),
 }
 
 log = logging.getLogger(__name__)
@@ -47,7 +51,11 @@ class Config:
     pull: str | None
     # The dashboard's HOST:PORT, or None for no dashboard.
     http: str | None
-    insecure: bool
+    # Whether the user asked for the dashboard, so that running without it is an error.
+    is_http_required: bool
+    http_token: str | None = field(repr=False)
+    keys: Path | None
+    log_format: str
     limits: Limits
     # By name, only the settings that the user gave: no other can contradict a stored archive.
     archives: dict[str, dict[str, Any]]
@@ -58,20 +66,24 @@ class Config:
         _check_keys(daemon, _DAEMON_KEYS, "[daemon]")
         for key, value in daemon.items():
             kinds, wanted = _DAEMON_KEYS[key]
-            if type(value) not in kinds or value == "":
+            is_unknown_format = key == "log_format" and str(value) not in FORMATTERS
+            if type(value) not in kinds or value == "" or is_unknown_format:
                 raise InputError(f"{key} in [daemon] must be {wanted}, not {value!r:.80}.")
-        _check_keys(given_limits, [field.name for field in fields(Limits)], "[limits]")
+        _check_keys(given_limits, [limit.name for limit in fields(Limits)], "[limits]")
         limits = Limits(**given_limits)
-        insecure = daemon.get("insecure", False)
-        bind = _read_endpoint("bind", daemon.get("bind", DEFAULT_ENDPOINT), insecure)
+        may_leave = daemon.get("insecure", False) or "keys" in daemon
+        bind = _read_endpoint("bind", daemon.get("bind", DEFAULT_ENDPOINT), may_leave)
         publish = daemon.get("publish", default_publish_endpoint(bind))
         config = cls(
             data_dir=Path(daemon.get("data_dir", DEFAULT_DATA_DIR)).expanduser(),
             bind=bind,
-            publish=_read_endpoint("publish", publish, insecure),
-            pull=_read_endpoint("pull", daemon["pull"], insecure) if "pull" in daemon else None,
+            publish=_read_endpoint("publish", publish, may_leave),
+            pull=_read_endpoint("pull", daemon["pull"], may_leave) if "pull" in daemon else None,
             http=_read_http(daemon.get("http", True)),
-            insecure=insecure,
+            is_http_required=bool(daemon.get("http")),
+            http_token=daemon.get("http_token"),
+            keys=Path(daemon["keys"]).expanduser() if "keys" in daemon else None,
+            log_format=daemon.get("log_format", "text"),
             limits=limits,
             archives=_read_archives(tables, limits),
         )
@@ -82,7 +94,7 @@ class Config:
 
 
 def read_config_file(path: Path) -> Tables:
-    """Return the file's tables. A relative data_dir is taken from the file's folder."""
+    """Return the file's tables. A relative path is taken from the file's folder."""
     try:
         with path.open("rb") as file:
             data = file.read(MIB + 1)
@@ -101,9 +113,10 @@ def read_config_file(path: Path) -> Tables:
             home = "daemon" if name in _DAEMON_KEYS else "archive"
             raise InputError(f"{name!r} in {path} is outside every table. Put it under [{home}].")
     _check_keys(tables, _TABLES, str(path))
-    folder = tables.get("daemon", {}).get("data_dir")
-    if isinstance(folder, str) and folder:
-        tables["daemon"]["data_dir"] = str(path.parent / Path(folder).expanduser())
+    for key in ("data_dir", "keys"):
+        folder = tables.get("daemon", {}).get(key)
+        if isinstance(folder, str) and folder:
+            tables["daemon"][key] = str(path.parent / Path(folder).expanduser())
     named = tables.get("archives", {})
     if isinstance(named.get(DEFAULT_ARCHIVE), dict):
         if tables.get("archive"):
@@ -120,15 +133,16 @@ def _check_keys(table: Mapping[str, Any], known: Collection[str], place: str) ->
             raise InputError(f"{key!r:.80} is not known in {place}. {hint}")
 
 
-def _read_endpoint(key: str, given: str, insecure: bool) -> str:
+def _read_endpoint(key: str, given: str, may_leave: bool) -> str:
     try:
         endpoint = parse_endpoint(given)
     except InputError as error:
         raise InputError(f"{key}: {error}") from None
-    if not insecure and not is_loopback(endpoint):
+    if not may_leave and not is_loopback(endpoint):
         raise InputError(
             f"{key} is {endpoint}, where other machines could read and change the archives. "
-            "Listen on 127.0.0.1, or give --insecure if everyone on that network is trusted."
+            "Give --keys with a folder from `hvarchive keys add`, or --insecure if everyone on "
+            "that network is trusted."
         )
     return endpoint
 

@@ -12,11 +12,12 @@ from hvarchive.daemon.context import Context
 from hvarchive.daemon.figures import Workers
 from hvarchive.daemon.history import History, Sample
 from hvarchive.daemon.receipts import Receipts
+from hvarchive.errors import InputError
 from hvarchive.protocol.arrays import pack_doubles, pack_ids, unpack_points
 from hvarchive.protocol.codec import Message
 from hvarchive.protocol.limits import KIB
 from hvarchive.store.changes import Change, MemberRow, Records
-from hvarchive.store.store import StoredArchive
+from hvarchive.store.store import StoredArchive, damaged
 
 # A larger change is announced without its members, and subscribers take a snapshot.
 MAX_UPDATE_BYTES = 512 * KIB
@@ -47,6 +48,8 @@ class HostedArchive:
         self.receipts = Receipts(records, self.unsaved, context.limits.clients)
         self.workers = Workers(records, self.unsaved)
         sample = None if latest is None else Sample(*latest)
+        if sample is not None and sample.size != len(stored.members):
+            raise ValueError(f"{len(stored.members)} of its {sample.size} members are there")
         self.history = History(records, self.unsaved, sample)
         self.sequence = sample.sequence if sample else -1
         self.is_dirty = False
@@ -138,6 +141,15 @@ class HostedArchive:
             "improved_at": self.improved_at,
             "discrepancy": self.discrepancy,
         }
+
+
+def host(name: str, stored: StoredArchive, context: Context, store_name: str) -> HostedArchive:
+    try:
+        return HostedArchive(name, stored, context)
+    except InputError:
+        raise
+    except (LookupError, TypeError, ValueError) as error:
+        raise damaged(store_name, f"archive {name!r}: {error!r}") from error
 
 
 def without_payload(status: Message) -> Message:

@@ -83,6 +83,10 @@ class Receipts:
             + _NEW_ID_ADVICE,
         )
 
+    def has_applied(self, message: Message) -> bool:
+        entry = self._clients.get(f"{_PREFIX}{message.get('client')}")
+        return entry is not None and any(kept[0] == message.get("batch") for kept in entry[2])
+
     def note(self, ticket: Ticket, answer: Message, now: float) -> None:
         key, clients = _PREFIX + ticket.client, self._clients
         _, old_bytes, answers = clients.pop(key, (0.0, 0, ()))

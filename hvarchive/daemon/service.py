@@ -6,19 +6,20 @@ so status and the other immediate answers never show what a crash could undo.
 """
 
 import logging
-import math
 from collections import deque
 from collections.abc import Callable, Mapping
 from typing import Any
 
 from hvarchive.daemon.backlog import Backlog
+from hvarchive.daemon.backups import Backups
 from hvarchive.daemon.catalog import Catalog
 from hvarchive.daemon.context import Context, Envelope, Request
 from hvarchive.daemon.hosted import without_payload
 from hvarchive.daemon.jobs import CHANGING_OPERATIONS, RECHECK, recheck_effort
 from hvarchive.daemon.lane import Lane, as_refusal
+from hvarchive.daemon.logs import Complaints
 from hvarchive.daemon.pages import Pages
-from hvarchive.errors import HvarchiveError, ProtocolError, StorageError
+from hvarchive.errors import AccessError, HvarchiveError, ProtocolError, StorageError
 from hvarchive.protocol.codec import (
     BUSY,
     VERSION,
@@ -30,15 +31,13 @@ from hvarchive.protocol.codec import (
     topic,
 )
 from hvarchive.protocol.limits import HEARTBEAT_SECONDS
-from hvarchive.protocol.operations import DEFAULT_ARCHIVE, check_request, decode_request
+from hvarchive.protocol.operations import DEFAULT_ARCHIVE, Role, check_request, decode_request
 from hvarchive.store.store import Store
-from hvarchive.text import printable
 
 RECHECK_SECONDS = 60.0
 
 _RECHECK_EFFORT, _RECHECK_EFFORT_AT_START = 5e7, 2e9
 _TURN_STEPS = 1024
-_COMPLAINT_SECONDS = 10.0
 _WELCOME_SECONDS = 0.02
 
 log = logging.getLogger(__name__)
@@ -54,14 +53,14 @@ class Service:
         self.publications: list[tuple[bytes, bytes]] = []
         self.backlog = Backlog(context.limits.backlog_bytes)
         self._store, self._context = store, context
-        self._pages = Pages(context)
+        self._pages, self._backups = Pages(context), Backups(store, context)
         self.catalog = Catalog(store, archives, context, self._pages)
         # Tells this run of the daemon from any other.
         self._boot = context.new_token()
         self._active: deque[Lane] = deque()
         now = context.monotonic()
         self._heartbeat_at, self._recheck_at = now, now + RECHECK_SECONDS
-        self._complained_at: dict[str, float] = {}
+        self._complaints = Complaints(log, context.monotonic)
         self._immediate: dict[str, Callable[[Request], Message]] = {
             "hello": self._hello,
             "archives": self._archives,
@@ -69,17 +68,23 @@ class Service:
             "history": lambda request: self._lane(request).hosted.history.to_wire(),
             "workers": lambda request: {"workers": self._lane(request).hosted.workers.to_wire()},
             "page": lambda request: self._pages.later(request.message),
+            "backup": self._backup,
             "create": self._create,
             "delete": self._delete,
         }
         self._queue_rechecks(_RECHECK_EFFORT_AT_START)
 
-    def receive(self, envelope: Envelope | None, frame: bytes) -> None:
-        """Take one request. Without an envelope it must be a push, and gets no reply."""
+    def receive(self, envelope: Envelope | None, frame: bytes, role: Role | None) -> None:
+        """Take one request. Without an envelope it must be a push, and gets no reply.
+
+        `role` is the sender's, or None if its key is no longer admitted.
+        """
         message: Message = {}
         try:
             message = decode_request(frame, self._context.limits)
-            check_request(message, frame)
+            needed = check_request(message, frame).role
+            if role is None or role < needed:
+                self._check_role(message, role, needed)
             if envelope is None and message["op"] != "push":
                 raise ProtocolError("the PULL socket takes push requests only")
             held_bytes = Backlog.bytes_held(message, frame)
@@ -114,12 +119,23 @@ class Service:
         if now >= self._heartbeat_at:
             self._heartbeat_at = now + HEARTBEAT_SECONDS
             self._pages.expire(now)
+            self._backups.expire(now)
             for name, lane in self.catalog.lanes.items():
                 beat = {"uid": lane.hosted.uid, "sequence": lane.hosted.sequence}
                 self._publish(name, "heartbeat", beat)
             if now >= self._recheck_at:
                 self._recheck_at = now + RECHECK_SECONDS
                 self._queue_rechecks(_RECHECK_EFFORT)
+
+    def _check_role(self, message: Message, role: Role | None, needed: Role) -> None:
+        if role is None:
+            raise AccessError("this key is revoked. Get another with `hvarchive keys add`.")
+        # Workers may each declare their archive, which changes nothing once it exists.
+        if message["op"] != "create" or _archive_name(message) not in self.catalog.lanes:
+            raise AccessError(
+                f"{message['op']} needs the role {needed.label}, but this key has {role.label}. "
+                f"Use a key made with `hvarchive keys add --role {needed.label}`."
+            )
 
     def _work(self) -> None:
         active, clock = self._active, self._context.monotonic
@@ -149,7 +165,7 @@ class Service:
             try:
                 self._store.commit(changes)
             except StorageError as error:
-                self._complain("refusing changes", error)
+                self._complaints.note("refusing changes", error)
                 for lane in self._active:
                     if lane.changes:
                         self._roll_back(lane, error)
@@ -168,7 +184,9 @@ class Service:
         requests = lane.abandon()
         self.catalog.reload(lane)
         for request in requests:
-            if refusal and request.message["op"] in CHANGING_OPERATIONS:
+            # A resend of what is stored needs no commit, and must not be told that it failed.
+            is_stored = lane.hosted.receipts.has_applied(request.message)
+            if refusal and request.message["op"] in CHANGING_OPERATIONS and not is_stored:
                 self._finish(request, refusal)
             else:
                 lane.queue.append(request)
@@ -196,7 +214,7 @@ class Service:
     ) -> None:
         if isinstance(answer, HvarchiveError):
             if envelope is None:
-                self._complain("dropped a request that takes no reply", answer)
+                self._complaints.note("dropped a request that takes no reply", answer)
             else:
                 self.replies.append((envelope, failure(asked.get("id"), answer)))
         elif envelope is not None:
@@ -206,15 +224,8 @@ class Service:
         message = {"v": VERSION, "type": kind, "archive": name, "boot": self._boot, **body}
         self.publications.append((topic(name), encode(message)))
 
-    def _complain(self, what: str, error: HvarchiveError) -> None:
-        """Log each kind of trouble now and then, so that a flood of it cannot fill the disk."""
-        now = self._context.monotonic()
-        if now - self._complained_at.get(what, -math.inf) >= _COMPLAINT_SECONDS:
-            self._complained_at[what] = now
-            log.error("%s: %.500s", what, printable(str(error)))
-
     def _lane(self, request: Request) -> Lane:
-        return self.catalog.find(_archive_name(request))
+        return self.catalog.find(_archive_name(request.message))
 
     def _status(self, lane: Lane) -> Message:
         return lane.hosted.status | {"push_latency": lane.latency.to_wire()}
@@ -232,14 +243,17 @@ class Service:
         lanes = sorted(self.catalog.lanes.items())
         return {"archives": [without_payload(self._status(lane)) for _, lane in lanes]}
 
+    def _backup(self, request: Request) -> Message:
+        return self._backups.part(request.message["token"], request.message["start"])
+
     def _create(self, request: Request) -> Message:
-        name = _archive_name(request)
+        name = _archive_name(request.message)
         created = self.catalog.create(name, request.message.get("settings") or {})
         self.welcome()
         return {"created": created, "status": self._status(self.catalog.find(name))}
 
     def _delete(self, request: Request) -> Message:
-        name, uid = _archive_name(request), request.message.get("uid")
+        name, uid = _archive_name(request.message), request.message.get("uid")
         held = self.catalog.lanes.get(name)
         if uid is not None and (held is None or held.hosted.uid != uid):
             return {"deleted": False}
@@ -252,6 +266,6 @@ class Service:
         return {"deleted": True}
 
 
-def _archive_name(request: Request) -> str:
-    name: str | None = request.message.get("archive")
+def _archive_name(message: Message) -> str:
+    name: str | None = message.get("archive")
     return DEFAULT_ARCHIVE if name is None else name

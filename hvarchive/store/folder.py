@@ -11,9 +11,12 @@ from pathlib import Path
 from hvarchive.errors import StorageError
 from hvarchive.store.schema import check_schema, create_schema
 from hvarchive.store.store import Store, damaged
+from hvarchive.store.watermark import Watermark, check_watermark
 
 DATABASE_NAME = "archives.sqlite"
 LOCK_NAME = "lock"
+# Where a backup is put together.
+SCRATCH_NAME = "backup.partial"
 
 _WAL_KEPT_BYTES = 16 * 2**20
 _NETWORK_FILE_SYSTEMS = (
@@ -33,30 +36,38 @@ def open_store(folder: Path) -> Iterator[Store]:
             folder.mkdir(mode=0o700, parents=True, exist_ok=True)
             stack.enter_context(lock_folder(folder))
             _warn_of_network(folder)
-            if not path.exists():
+            if path.exists():
+                _check_database(path)
+            else:
                 _create_database(path)
-            connection = stack.enter_context(closing(sqlite3.connect(path, isolation_level=None)))
-            store = _prepare(connection, str(path))
-        except (OSError, sqlite3.OperationalError) as error:
-            raise StorageError(
-                f"cannot use the data folder {folder} ({error}). Check its permissions and free "
-                "space, or choose another with --data-dir."
-            ) from error
-        except sqlite3.DatabaseError as error:
-            raise damaged(str(path), error) from error
+            (folder / SCRATCH_NAME).unlink(missing_ok=True)
+            watermark = stack.enter_context(closing(Watermark(folder)))
+            connection = stack.enter_context(closing(_connect(path)))
+            store = Store(connection, str(path), folder, watermark.note)
+        except (OSError, sqlite3.Error) as error:
+            raise unusable(folder, error) from error
         yield store
 
 
+def unusable(folder: Path, cause: Exception) -> StorageError:
+    return StorageError(
+        f"cannot use {folder} ({cause}). Check its permissions and free space, or choose another "
+        "data folder."
+    )
+
+
 @contextmanager
-def lock_folder(folder: Path) -> Iterator[None]:
+def lock_folder(
+    folder: Path, remedy: str = "Stop it, or choose another folder with --data-dir"
+) -> Iterator[None]:
     # A file of its own, since closing any descriptor of the database would drop a lock on that.
-    with (folder / LOCK_NAME).open("a") as lock:
+    path = folder / LOCK_NAME
+    with path.open("r" if path.exists() and not os.access(path, os.W_OK) else "a") as lock:
         try:
             fcntl.flock(lock, fcntl.LOCK_EX | fcntl.LOCK_NB)
         except BlockingIOError:
             raise StorageError(
-                f"another daemon is using the data folder {folder}. Stop it, or choose another "
-                "folder with --data-dir."
+                f"another daemon is using the data folder {folder}. {remedy}."
             ) from None
         yield
 
@@ -81,29 +92,63 @@ def _warn_of_network(folder: Path) -> None:
         )
 
 
-def _create_database(path: Path) -> None:
-    """The file appears with its tables, so an empty one is known to be damage."""
-    if Path(f"{path}-wal").exists():
-        raise damaged(str(path), "it is missing, and only its log is left")
-    draft = path.with_suffix(".new")
-    draft.unlink(missing_ok=True)
-    with closing(sqlite3.connect(draft, isolation_level=None)) as connection:
-        create_schema(connection)
-    draft.rename(path)
-    descriptor = os.open(path.parent, os.O_RDONLY)
+@contextmanager
+def read_store(path: Path) -> Iterator[Store]:
+    """Open a database that no daemon is using, check its structure, and change no file."""
+    if not path.stat().st_size:
+        raise damaged(str(path), "it is empty")
+    # An ordinary connection would make files beside the database, and move the log into it.
+    options = "mode=ro&vfs=unix-none" if _has_log(path) else "immutable=1"
+    try:
+        address = f"{path.absolute().as_uri()}?{options}"
+        with closing(sqlite3.connect(address, uri=True, isolation_level=None)) as connection:
+            connection.execute("PRAGMA locking_mode = EXCLUSIVE")
+            check_schema(connection, str(path))
+            yield Store(connection, str(path))
+    except (sqlite3.DatabaseError, UnicodeDecodeError) as error:
+        raise damaged(str(path), error) from error
+
+
+def sync_folder(folder: Path) -> None:
+    descriptor = os.open(folder, os.O_RDONLY)
     try:
         os.fsync(descriptor)
     finally:
         os.close(descriptor)
 
 
-def _prepare(connection: sqlite3.Connection, name: str) -> Store:
-    # SQLite would delete the log of an empty file, and the log may hold all that is left.
-    if not Path(name).stat().st_size:
-        raise damaged(name, "it is empty")
-    connection.execute("PRAGMA locking_mode = EXCLUSIVE")
-    check_schema(connection, name)
+def log_of(path: Path) -> Path:
+    return Path(f"{path}-wal")
+
+
+def _has_log(path: Path) -> bool:
+    return log_of(path).exists() and log_of(path).stat().st_size > 0
+
+
+def _check_database(path: Path) -> None:
+    with read_store(path) as store:
+        store.load()
+        check_watermark(path.parent, store.commits)
+
+
+def _create_database(path: Path) -> None:
+    """The file appears with its tables, so an empty one is known to be damage."""
+    if log_of(path).exists():
+        raise damaged(str(path), "it is missing, and only its log is left")
+    check_watermark(path.parent, 0)
+    draft = path.with_suffix(".new")
+    draft.unlink(missing_ok=True)
+    with closing(sqlite3.connect(draft, isolation_level=None)) as connection:
+        create_schema(connection)
+    draft.rename(path)
+    sync_folder(path.parent)
+
+
+def _connect(path: Path) -> sqlite3.Connection:
+    # A backup reads through this connection, from another thread.
+    connection = sqlite3.connect(path, isolation_level=None, check_same_thread=False)
     for setting in (
+        "locking_mode = EXCLUSIVE",
         "journal_mode = WAL",
         "synchronous = FULL",
         "fullfsync = ON",
@@ -111,4 +156,4 @@ def _prepare(connection: sqlite3.Connection, name: str) -> Store:
         f"journal_size_limit = {_WAL_KEPT_BYTES}",
     ):
         connection.execute(f"PRAGMA {setting}")
-    return Store(connection, name)
+    return connection

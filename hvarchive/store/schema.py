@@ -11,13 +11,14 @@ _TABLES = f"""
 BEGIN;
 PRAGMA application_id = {APPLICATION_ID};
 PRAGMA user_version = {VERSION};
-CREATE TABLE journal (number INTEGER PRIMARY KEY, changes BLOB NOT NULL);
+CREATE TABLE journal (number INTEGER PRIMARY KEY, changes BLOB NOT NULL, crc INTEGER NOT NULL);
 CREATE TABLE records (
-    archive TEXT NOT NULL, key TEXT NOT NULL, value BLOB NOT NULL, PRIMARY KEY (archive, key)
+    archive TEXT NOT NULL, key TEXT NOT NULL, value BLOB NOT NULL, crc INTEGER NOT NULL,
+    PRIMARY KEY (archive, key)
 );
 CREATE TABLE members (
     archive TEXT NOT NULL, id INTEGER NOT NULL, point BLOB NOT NULL, payload BLOB,
-    PRIMARY KEY (archive, id)
+    crc INTEGER NOT NULL, PRIMARY KEY (archive, id)
 );
 COMMIT;
 """
@@ -40,6 +41,6 @@ def check_schema(connection: sqlite3.Connection, name: str) -> None:
             f"{name} was written by a newer hvarchive (store version {version}; this one reads "
             f"up to {VERSION}). Upgrade hvarchive."
         )
-    verdict = connection.execute("PRAGMA quick_check(1)").fetchone()[0]
+    verdict = connection.execute("PRAGMA integrity_check(1)").fetchone()[0]
     if verdict != "ok":
         raise sqlite3.DatabaseError(verdict)

@@ -3,12 +3,15 @@
 A commit appends one row to the journal, however many members it moves, which costs a page or two.
 Now and then the journal's net effect is folded into the tables, so a member that soon left is
 never written there, and disk use follows the capacity. Loading writes nothing, so it works on a
-full disk.
+full disk. Every row has a checksum, since SQLite notices damage to its structure only.
 """
 
 import sqlite3
-from collections.abc import Sequence
+import zlib
+from collections.abc import Callable, Iterable, Iterator, Sequence
 from dataclasses import dataclass
+from pathlib import Path
+from typing import Any
 
 import msgpack
 
@@ -34,16 +37,44 @@ def damaged(name: str, cause: object) -> StorageError:
     )
 
 
-class Store:
-    """The connection must be in autocommit mode, with the schema in place."""
+def _checksum(archive: str, key: int | str, data: bytes, more: bytes | None = None) -> int:
+    """Return the checksum of a row, which covers where it belongs too."""
+    return zlib.crc32(more or b"", zlib.crc32(data, zlib.crc32(f"{archive}/{key}".encode())))
 
-    def __init__(self, connection: sqlite3.Connection, name: str = "the store") -> None:
+
+def _checked(archive: str, rows: Iterable[Any]) -> Iterator[Any]:
+    """Take rows that end with their checksum, and yield them without it."""
+    for row in rows:
+        content = row[:-1]
+        if _checksum(archive, *content) != row[-1]:
+            raise ValueError(
+                f"row {content[0]!r:.80} of {archive or 'the journal'} fails its checksum"
+            )
+        yield content
+
+
+class Store:
+    """The connection must be in autocommit mode, with the schema in place.
+
+    `on_commit` is told the number of commits so far, once the latest is durable.
+    """
+
+    def __init__(
+        self,
+        connection: sqlite3.Connection,
+        name: str = "the store",
+        folder: Path | None = None,
+        on_commit: Callable[[int], None] = lambda commits: None,
+    ) -> None:
+        self.folder = folder
+        self._on_commit = on_commit
         self.connection = connection
         self.name = name
         self._pack = msgpack.Packer().pack
         self._id_bytes = 0
-        self._commits, self._bytes = connection.execute(
-            "SELECT count(*), total(length(changes)) FROM journal"
+        self.commits: int
+        self.commits, self._unfolded, self._bytes = connection.execute(
+            "SELECT coalesce(max(number), 0), count(*), total(length(changes)) FROM journal"
         ).fetchone()
 
     def commit(self, changes: Sequence[Change]) -> None:
@@ -51,18 +82,20 @@ class Store:
         entry = self._pack(changes)
         try:
             if (
-                self._commits >= FOLD_AT_COMMITS
+                self._unfolded >= FOLD_AT_COMMITS
                 or self._bytes >= FOLD_AT_BYTES
                 or self._id_bytes >= FOLD_AT_ID_BYTES
             ):
                 self._fold()
-            self.connection.execute("INSERT INTO journal (changes) VALUES (?)", (entry,))
-        except sqlite3.Error as error:
+            self._append(self.commits + 1, entry)
+        except (sqlite3.Error, ValueError) as error:
             raise StorageError(
                 f"the daemon could not write to its data folder ({error}); nothing of this "
                 "request was stored. Free some space or repair the disk, then send it again."
             ) from error
-        self._commits += 1
+        self.commits += 1
+        self._on_commit(self.commits)
+        self._unfolded += 1
         self._bytes += len(entry)
         for change in changes:
             self._id_bytes += len(change.joined_ids) + len(change.left_ids)
@@ -79,29 +112,35 @@ class Store:
             raise damaged(self.name, error) from error
         return {name: archive for name, archive in loaded.items() if archive.records}
 
-    def close(self) -> None:
-        self.connection.close()
+    def _append(self, number: int, entry: bytes) -> None:
+        row = (number, entry, _checksum("", number, entry))
+        self.connection.execute("INSERT INTO journal VALUES (?, ?, ?)", row)
 
     def _load(self, name: str, recent: NetChange) -> StoredArchive:
         records: Records = {}
         members: list[MemberRow] = []
         if not recent.erased:
             execute, left = self.connection.execute, set(recent.left())
-            rows = execute("SELECT key, value FROM records WHERE archive = ?", (name,))
-            records = {key: msgpack.unpackb(value, strict_map_key=False) for key, value in rows}
+            rows = execute("SELECT key, value, crc FROM records WHERE archive = ?", (name,))
+            records = {
+                key: msgpack.unpackb(value, strict_map_key=False)
+                for key, value in _checked(name, rows)
+            }
             rows = execute(
-                "SELECT id, point, payload FROM members WHERE archive = ? ORDER BY id", (name,)
+                "SELECT id, point, payload, crc FROM members WHERE archive = ? ORDER BY id", (name,)
             )
-            members = [row for row in rows if row[0] not in left]
+            members = [row for row in _checked(name, rows) if row[0] not in left]
         records |= recent.records
         members += recent.joined()
         return StoredArchive({k: v for k, v in records.items() if v is not None}, members)
 
     def _read_journal(self) -> dict[str, NetChange]:
-        entries = self.connection.execute("SELECT changes FROM journal ORDER BY number").fetchall()
+        entries = self.connection.execute("SELECT * FROM journal ORDER BY number").fetchall()
+        if entries and entries[-1][0] - entries[0][0] != len(entries) - 1:
+            raise ValueError("the journal has a gap")
         return net_changes(
             Change(*fields)
-            for (entry,) in entries
+            for _, entry in _checked("", entries)
             for fields in msgpack.unpackb(entry, strict_map_key=False)
         )
 
@@ -112,12 +151,14 @@ class Store:
             for name, change in journal.items():
                 self._write(name, change)
             self.connection.execute("DELETE FROM journal")
+            # An empty entry carries the count of commits on.
+            self._append(self.commits, self._pack([]))
             self.connection.execute("COMMIT")
         finally:
             # SQLite rolls back by itself after some errors, and not after others.
             if self.connection.in_transaction:
                 self.connection.execute("ROLLBACK")
-        self._commits = self._bytes = self._id_bytes = 0
+        self._unfolded = self._bytes = self._id_bytes = 0
 
     def _write(self, name: str, change: NetChange) -> None:
         execute_many, records = self.connection.executemany, change.records.items()
@@ -129,13 +170,15 @@ class Store:
             ((name, member) for member in change.left()),
         )
         execute_many(
-            "INSERT INTO members VALUES (?, ?, ?, ?)", ((name, *row) for row in change.joined())
+            "INSERT INTO members VALUES (?, ?, ?, ?, ?)",
+            ((name, *row, _checksum(name, *row)) for row in change.joined()),
         )
         execute_many(
             "DELETE FROM records WHERE archive = ? AND key = ?",
             ((name, key) for key, value in records if value is None),
         )
+        packed = ((key, self._pack(value)) for key, value in records if value is not None)
         execute_many(
-            "REPLACE INTO records VALUES (?, ?, ?)",
-            ((name, key, self._pack(value)) for key, value in records if value is not None),
+            "REPLACE INTO records VALUES (?, ?, ?, ?)",
+            ((name, *row, _checksum(name, *row)) for row in packed),
         )

@@ -8,6 +8,7 @@ import pytest
 from hvarchive import Archive, LimitError, StorageError, UnreachableError
 from hvarchive.client.session import Session
 from hvarchive.protocol.limits import Limits
+from hvarchive.protocol.operations import Role
 from tests.support.service import Bench
 
 STAIRS = [[step / 10, 9 - step / 10] for step in range(60)]
@@ -46,7 +47,7 @@ class Link:
         if self.random.random() < self.faults / 10:
             bench.restart()
         for frame in self._deliver(self._out):
-            bench.service.receive((b"peer",), frame)
+            bench.service.receive((b"peer",), frame, Role.ADMIN)
         bench.service.turn()
         self._back += [frame for _, frame in bench.service.replies]
         bench.replies()

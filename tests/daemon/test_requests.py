@@ -9,7 +9,7 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 from hvarchive.protocol.limits import Limits
-from hvarchive.protocol.operations import OPERATIONS
+from hvarchive.protocol.operations import OPERATIONS, Role
 from tests.support.service import Bench
 
 SMALL = Limits(
@@ -85,7 +85,7 @@ def test_a_bad_request_is_refused_by_cause_and_changes_nothing(request_, code, w
     before = bench.status()
     if isinstance(request_, dict):
         request_ = msgpack.packb({"v": 1, "op": "push", "points": [[1, 2]], **request_})
-    bench.service.receive((b"peer",), request_)
+    bench.service.receive((b"peer",), request_, Role.ADMIN)
     (reply,) = bench.settle()
     assert (reply["ok"], reply["error"]["code"]) == (False, code)
     assert words in reply["error"]["message"]
@@ -176,8 +176,9 @@ def test_listings_that_nobody_reads_are_bounded_and_expire():
 def test_unacknowledged_requests_push_only_and_log_safely(caplog):
     bench = Bench()
     for message in ({"op": "push", "archive": "a\nERROR", "points": []}, {"op": "reset"}):
-        bench.service.receive(None, msgpack.packb({"v": 1, **message}))
-    bench.service.receive(None, msgpack.packb({"v": 1, "op": "push", "points": [[1, 1]]}))
+        bench.service.receive(None, msgpack.packb({"v": 1, **message}), Role.ADMIN)
+    push = {"v": 1, "op": "push", "points": [[1, 1]]}
+    bench.service.receive(None, msgpack.packb(push), Role.PUSH)
     assert bench.settle() == []
     assert (bench.status()["received"], bench.status()["stretch"]) == (1, 0)
     (line,) = caplog.messages[-1:]

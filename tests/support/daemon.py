@@ -87,8 +87,8 @@ class Daemon:
         """Standard output and error of the latest start."""
         return self._log_path.read_text()
 
-    def start(self, *flags):
-        """Start, with other flags if any are given, and wait until it is ready."""
+    def launch(self, *flags):
+        """Start, with other flags if any are given."""
         flags = [str(flag) for flag in flags or self.flags]
         flags += [] if "--http" in flags else ["--no-http"]
         place = ["--data-dir", self.data_dir, "--bind", self.endpoint]
@@ -102,6 +102,10 @@ class Daemon:
                 env=clean_environment(**self._env),
                 **self._popen,
             )
+
+    def start(self, *flags):
+        """Launch, and wait until it is ready."""
+        self.launch(*flags)
         try:
             wait_until(self._has_settled, START_SECONDS)
         except BaseException:

@@ -7,6 +7,7 @@ import msgpack
 
 from hvarchive.daemon.context import Context
 from hvarchive.daemon.service import Service
+from hvarchive.protocol.operations import Role
 from hvarchive.store.schema import create_schema
 from hvarchive.store.store import Store
 
@@ -43,8 +44,8 @@ class Bench:
     def refuse_writes(self, refuse=True):
         self.database.execute(f"PRAGMA query_only = {int(refuse)}")
 
-    def send(self, op, peer=b"peer", **fields):
-        self.service.receive((peer,), msgpack.packb({"v": 1, "op": op, **fields}))
+    def send(self, op, peer=b"peer", role=Role.ADMIN, **fields):
+        self.service.receive((peer,), msgpack.packb({"v": 1, "op": op, **fields}), role)
 
     def replies(self):
         """Return the replies since the last call, and add to `published`."""

@@ -1,12 +1,15 @@
 """`hvarchive serve`: the daemon."""
 
 from pathlib import Path
-from typing import Annotated, Any
+from typing import TYPE_CHECKING, Annotated, Any
 
 import typer
 
 from hvarchive.cli import daemon_options as options
 from hvarchive.cli.values import Maximize, MaximizeCommand
+
+if TYPE_CHECKING:
+    from hvarchive.daemon.config import Config
 
 app = typer.Typer()
 
@@ -61,9 +64,27 @@ def serve(
         typer.Option("--http", metavar="HOST:PORT", help="The dashboard. Default: 127.0.0.1:8755."),
     ] = None,
     no_http: Annotated[bool, typer.Option("--no-http", help="Start no dashboard.")] = False,
+    http_token: Annotated[
+        str | None,
+        typer.Option(
+            "--http-token",
+            metavar="TEXT",
+            help="The dashboard's password. Prefer HVARCHIVE_HTTP_TOKEN, which `ps` does not show.",
+        ),
+    ] = None,
+    keys: Annotated[
+        str | None,
+        typer.Option(
+            "--keys", metavar="DIR", help="Admit only the keys of this `hvarchive keys` folder."
+        ),
+    ] = None,
     insecure: Annotated[
         bool | None,
         typer.Option("--insecure", help="Allow listening beyond this machine, open to all."),
+    ] = None,
+    log_format: Annotated[
+        str | None,
+        typer.Option("--log-format", metavar="FORMAT", help="text or json. Default: text."),
     ] = None,
 ) -> None:
     """Run the daemon, continuing whatever its data folder holds.
@@ -76,14 +97,13 @@ def serve(
       hvarchive serve
       hvarchive serve --reference "1.1 1.1 1.1" --capacity 100
       hvarchive serve --names cost,yield --maximize yield --data-dir study
+      hvarchive serve --keys hvarchive-keys --bind tcp://0.0.0.0:5755
       hvarchive serve --config config/hvarchive.toml
     """
-    import logging
-
-    from hvarchive.daemon import server
     from hvarchive.daemon.config import Config, read_config_file
+    from hvarchive.daemon.logs import log_to_standard_error
 
-    logging.basicConfig(level=logging.INFO, format="%(asctime)s %(levelname)s %(message)s")
+    log_to_standard_error("json" if log_format == "json" else "text")
     tables = read_config_file(config) if config else {}
     settings = options.archive_settings(
         tables.get("archive", {}),
@@ -109,19 +129,48 @@ def serve(
         "publish": publish,
         "pull": pull,
         "http": False if no_http else http,
+        "http_token": http_token,
+        "keys": keys,
         "insecure": insecure,
+        "log_format": log_format,
     }
     tables["daemon"] = tables.get("daemon", {}) | {k: v for k, v in given.items() if v is not None}
     checked = Config.from_tables(tables)
+    log_to_standard_error(checked.log_format)
+    _run(checked)
+
+
+def _run(config: "Config") -> None:
+    from contextlib import ExitStack
+
+    from hvarchive.access.connection import Connection
+    from hvarchive.access.keyring import Keyring
+    from hvarchive.cli.reports import print_table
+    from hvarchive.daemon import server
+    from hvarchive.dashboard.launch import check_dashboard, running_dashboard
+    from hvarchive.protocol.endpoints import local_endpoint
+    from hvarchive.protocol.operations import Role
+
+    http, token, is_required = config.http, config.http_token, config.is_http_required
+    guests, credentials = [], None
+    if http is not None:
+        check_dashboard(http, token, is_required)
+        if config.keys is not None:
+            guest, credentials = Keyring(config.keys).invite("dashboard", Role.READ)
+            guests.append(guest)
 
     def announce(endpoints: dict[str, str | None]) -> None:
-        from hvarchive.cli.reports import print_table
-
-        rows = [(_LABELS[name], endpoint) for name, endpoint in endpoints.items() if endpoint]
-        print_table([("data", str(checked.data_dir.absolute())), *rows])
+        rows = {"data": str(config.data_dir.absolute()), "keys": config.keys}
+        rows |= {_LABELS[name]: endpoint for name, endpoint in endpoints.items()}
+        if http is not None:
+            connection = Connection(local_endpoint(str(endpoints["bind"])), credentials)
+            dashboard = running_dashboard(http, connection.to_target(), token, is_required)
+            rows["dashboard"] = stack.enter_context(dashboard)
+        print_table([row for row in rows.items() if row[1]])
         print("ready", flush=True)
 
-    server.serve(checked, announce)
+    with ExitStack() as stack:
+        server.serve(config, announce, guests)
 
 
 def _is_typed(context: typer.Context, name: str) -> bool:
