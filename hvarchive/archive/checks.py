@@ -15,24 +15,25 @@ TOLERANCE = 1e-12
 _ESTIMATE_SPREAD = 10
 
 
-def fresh_volume(engine: Engine, points: NDArray[Any]) -> Any:
-    """Return the volume of non-dominated points under the engine's reference, in its arithmetic."""
+def fresh_volume(engine: Engine, points: NDArray[Any]) -> tuple[Any, float]:
+    """Measure non-dominated points in the engine's arithmetic; return the standard error too."""
     if points.dtype == object:
-        return exact_volume(points.tolist(), list(engine.reference))
+        return exact_volume(points.tolist(), list(engine.reference)), 0.0
     if not engine.is_estimate:
-        return volume(points, np.array(engine.reference))
+        return volume(points, np.array(engine.reference)), 0.0
     fresh = type(engine)(engine.reference, None)
     fresh.restore(np.arange(len(points)), points, None)
-    return fresh.volume()
+    return fresh.volume(), fresh.standard_error()
 
 
 def volume_fault(engine: Engine) -> str | None:
     points = engine.members()[1]
-    running, fresh = engine.volume(), fresh_volume(engine, points)
+    running, (fresh, fresh_error) = engine.volume(), fresh_volume(engine, points)
     if points.dtype == object:
         agree = running == fresh
     else:
-        slack = _ESTIMATE_SPREAD * engine.standard_error() + len(points) * math.ulp(0.0)
+        error = math.hypot(engine.standard_error(), fresh_error)
+        slack = _ESTIMATE_SPREAD * error + len(points) * math.ulp(0.0)
         agree = math.isclose(running, fresh, rel_tol=TOLERANCE, abs_tol=slack)
     if agree:
         return None

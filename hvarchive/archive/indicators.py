@@ -22,7 +22,7 @@ def compare_with_front(engine: Engine | None, known: Floats) -> dict[str, float 
     points = engine.members()[1].astype(np.float64)
     values["igd_plus"] = float(moocore.igd_plus(points, ref=known))
     values["epsilon_additive"] = float(moocore.epsilon_additive(points, ref=known))
-    best = fresh_volume(engine, known[maxima(known)])
+    best, _ = fresh_volume(engine, known[maxima(known)])
     if 0 < best < np.inf:
         values["relative_hypervolume"] = 1 - float(engine.volume()) / best
     return values
