@@ -17,9 +17,10 @@ def main() -> None:
     orders = json.loads(line)
     threading.Thread(target=_end_with_parent, daemon=True).start()
     os.nice(_NICENESS)
+    from hvarchive.dashboard.link import Link
     from hvarchive.dashboard.server import serve
 
-    serve(socket.socket(fileno=orders["listener"]), orders["connect"], orders["token"])
+    serve(socket.socket(fileno=orders["listener"]), Link(orders["connect"]), orders["token"])
 
 
 def _end_with_parent() -> None:

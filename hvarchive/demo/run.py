@@ -17,7 +17,7 @@ from hvarchive.client.results import Status
 from hvarchive.client.subscriber import Subscriber
 from hvarchive.daemon.config import Config
 from hvarchive.daemon.server import serve
-from hvarchive.demo.dtlz2 import REFERENCE
+from hvarchive.demo.dtlz2 import BEST_HYPERVOLUME, REFERENCE
 from hvarchive.demo.worker import work
 from hvarchive.errors import HvarchiveError
 from hvarchive.text import printable
@@ -33,7 +33,7 @@ def demo_daemon(capacity: int) -> Iterator[str]:
     with tempfile.TemporaryDirectory(prefix="hvarchive-demo-") as folder:
         tables: dict[str, dict[str, Any]] = {
             "daemon": {"data_dir": folder, "bind": "tcp://127.0.0.1:*", "http": False},
-            "archive": {"reference": REFERENCE, "capacity": capacity},
+            "archive": {"reference": REFERENCE, "capacity": capacity, "target": BEST_HYPERVOLUME},
         }
         receiver, sender = _SPAWN.Pipe(duplex=False)
         with receiver, _child(_serve, Config.from_tables(tables), sender):
@@ -45,17 +45,20 @@ def demo_daemon(capacity: int) -> Iterator[str]:
             yield endpoint
 
 
-def optimize(endpoint: str, workers: int, evaluations: int) -> Iterator[Status]:
+def optimize(
+    endpoint: str, workers: int, evaluations: int, pause_seconds: float = 0.0
+) -> Iterator[Status]:
     """Run the workers, and yield the archive's status at each update until they are done."""
     with ExitStack() as stack:
         subscriber = stack.enter_context(Subscriber(endpoint, front=False))
         status = next(subscriber).status
-        processes = []
+        start, processes = status.received, []
         for number in range(workers):
             client = Client(endpoint, worker=f"worker {number + 1}")
             share = len(range(number, evaluations, workers))
-            processes.append(stack.enter_context(_child(work, client, share, number)))
-        while status.received < evaluations:
+            worker = _child(work, client, share, start + number, pause_seconds)
+            processes.append(stack.enter_context(worker))
+        while status.received < start + evaluations:
             if update := subscriber.receive(0.5):
                 status = update.status
                 yield status

@@ -1,5 +1,7 @@
 """An asynchronous steady-state SMS-EMOA. The archive is the population, and does the selection."""
 
+import time
+
 import numpy as np
 
 from hvarchive.client.client import Client
@@ -12,7 +14,7 @@ _CROSSOVER_INDEX = 15
 _MUTATION_INDEX = 20
 
 
-def work(client: Client, evaluations: int, seed: int) -> None:
+def work(client: Client, evaluations: int, seed: int, pause_seconds: float = 0.0) -> None:
     random = np.random.default_rng(seed)
     for done in range(0, evaluations, OFFSPRING_PER_ROUND):
         count = min(OFFSPRING_PER_ROUND, evaluations - done)
@@ -23,6 +25,7 @@ def work(client: Client, evaluations: int, seed: int) -> None:
             mothers, fathers = parents[random.integers(len(parents), size=(2, count))]
             offspring = _mutate(_cross(mothers, fathers, random), random)
         client.push(evaluate(offspring), payloads=offspring)
+        time.sleep(pause_seconds)
 
 
 def _cross(mothers: Floats, fathers: Floats, random: np.random.Generator) -> Floats:

@@ -1,6 +1,10 @@
 """`hvarchive watch`: follow an archive."""
 
+import os
+import sys
 from collections.abc import Iterator
+from contextlib import suppress
+from time import monotonic
 from typing import TYPE_CHECKING, Annotated
 
 import typer
@@ -8,12 +12,17 @@ import typer
 from hvarchive.cli import daemon_options as options
 from hvarchive.cli import reports
 from hvarchive.cli.file_options import remark
+from hvarchive.errors import UnreachableError
 
 if TYPE_CHECKING:
+    from hvarchive.client.client import Client
     from hvarchive.client.results import Update
     from hvarchive.client.subscriber import Subscriber
 
 app = typer.Typer()
+
+_REDRAW_SECONDS = 0.2
+_CONSULT_SECONDS = 2.0
 
 
 @app.command()
@@ -26,16 +35,23 @@ def watch(
         bool, typer.Option("--until-converged", help="End once the archive has converged.")
     ] = False,
 ) -> None:
-    """Print the current value, then a line for each update. It waits out a daemon's restart.
+    """Follow an archive: a live view on a terminal, or else a line for each update.
+
+    It waits out a daemon's restart.
 
     \b
     Examples:
       hvarchive watch
+      hvarchive watch --json | jq .hypervolume
       hvarchive watch --until-converged && scancel --name optimizers
     """
     from hvarchive.client.subscriber import Subscriber
 
     with Subscriber(connect, archive, timeout, front=False) as subscriber:
+        if sys.stdout.isatty() and not json and os.environ.get("TERM") not in ("dumb", "unknown"):
+            with options.open_client(connect, archive, _CONSULT_SECONDS) as client:
+                _show_live(subscriber, client, until_converged)
+            return
         for update in _updates(subscriber):
             if json:
                 reports.print_json(vars(update.status))
@@ -43,6 +59,31 @@ def watch(
                 print(reports.update_line(update.status), flush=True)
             if until_converged and update.converged:
                 return
+
+
+def _show_live(subscriber: "Subscriber", client: "Client", until_converged: bool) -> None:
+    from rich.live import Live
+
+    from hvarchive.cli.live_view import LiveView
+
+    status = next(subscriber).status
+    view = LiveView(subscriber.endpoint, status)
+    view.consult(client)
+    consulted, consulted_at, drawn_at = status, monotonic(), 0.0
+    with Live(view, auto_refresh=False) as live:
+        while not (until_converged and status.converged):
+            if monotonic() - drawn_at >= _REDRAW_SECONDS:
+                live.refresh()
+                drawn_at = monotonic()
+            if update := subscriber.receive(_REDRAW_SECONDS):
+                status = update.status
+                view.note(status)
+            view.is_reachable = subscriber.is_reachable
+            is_behind = consulted is not status and monotonic() - consulted_at >= _CONSULT_SECONDS
+            if view.is_reachable and (is_behind or (until_converged and status.converged)):
+                consulted, consulted_at = status, monotonic()
+                with suppress(UnreachableError):
+                    view.consult(client)
 
 
 def _updates(subscriber: "Subscriber") -> Iterator["Update"]:
