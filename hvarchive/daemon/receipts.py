@@ -83,9 +83,10 @@ class Receipts:
             + _NEW_ID_ADVICE,
         )
 
-    def has_applied(self, message: Message) -> bool:
-        entry = self._clients.get(f"{_PREFIX}{message.get('client')}")
-        return entry is not None and any(kept[0] == message.get("batch") for kept in entry[2])
+    def is_resend(self, message: Message) -> bool:
+        client, batch = message.get("client"), message.get("batch")
+        entry = None if client is None or batch is None else self._clients.get(_PREFIX + client)
+        return entry is not None and batch <= entry[2][-1][0]
 
     def note(self, ticket: Ticket, answer: Message, now: float) -> None:
         key, clients = _PREFIX + ticket.client, self._clients

@@ -185,7 +185,7 @@ class Service:
         self.catalog.reload(lane)
         for request in requests:
             # A resend of what is stored needs no commit, and must not be told that it failed.
-            is_stored = lane.hosted.receipts.has_applied(request.message)
+            is_stored = lane.hosted.receipts.is_resend(request.message)
             if refusal and request.message["op"] in CHANGING_OPERATIONS and not is_stored:
                 self._finish(request, refusal)
             else:

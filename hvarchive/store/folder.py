@@ -5,7 +5,7 @@ import logging
 import os
 import sqlite3
 from collections.abc import Iterator
-from contextlib import ExitStack, closing, contextmanager
+from contextlib import ExitStack, closing, contextmanager, suppress
 from pathlib import Path
 
 from hvarchive.errors import StorageError
@@ -101,7 +101,10 @@ def read_store(path: Path) -> Iterator[Store]:
     options = "mode=ro&vfs=unix-none" if _has_log(path) else "immutable=1"
     try:
         address = f"{path.absolute().as_uri()}?{options}"
-        with closing(sqlite3.connect(address, uri=True, isolation_level=None)) as connection:
+        with (
+            _keeping(log_of(path)),
+            closing(sqlite3.connect(address, uri=True, isolation_level=None)) as connection,
+        ):
             connection.execute("PRAGMA locking_mode = EXCLUSIVE")
             check_schema(connection, str(path))
             yield Store(connection, str(path))
@@ -123,6 +126,23 @@ def log_of(path: Path) -> Path:
 
 def _has_log(path: Path) -> bool:
     return log_of(path).exists() and log_of(path).stat().st_size > 0
+
+
+@contextmanager
+def _keeping(log: Path) -> Iterator[None]:
+    """Even a read-only connection deletes a log whose first commit it cannot read."""
+    spare = Path(f"{log}.kept")
+    with suppress(OSError):
+        spare.unlink(missing_ok=True)
+        spare.hardlink_to(log)
+    try:
+        yield
+    finally:
+        with suppress(OSError):
+            if log.exists():
+                spare.unlink()
+            else:
+                spare.rename(log)
 
 
 def _check_database(path: Path) -> None:

@@ -46,6 +46,7 @@ def test_a_file_reads_the_same_however_it_was_saved(tmp_path, encoding):
         ("[daemon]\npull = 'tcp://[::]:5757'", "--insecure"),
         ("[daemon]\npull = 'tcp://127.0.0.1:5756'", "of their own"),
         ("[daemon]\nhttp = 'yes'", "http must be HOST:PORT"),
+        ("[daemon]\nlog_format = 'xml'", "text or json"),
         ("[archive]\ncapacty = 3", "'capacty'"),
         ("[archive]\ncapacity = 0", "capacity must be"),
         ("[archive]\nexact = true", "stores doubles"),
@@ -60,6 +61,17 @@ def test_a_file_reads_the_same_however_it_was_saved(tmp_path, encoding):
 def test_a_wrong_setting_is_refused_by_name(tmp_path, text, words):
     with pytest.raises(InputError, match=re.escape(words)):
         load(tmp_path, text)
+
+
+def test_keys_allow_any_address_and_are_found_from_the_file(tmp_path):
+    config = load(tmp_path, "[daemon]\nbind = 'tcp://*:7000'\nkeys = 'k'\nhttp_token = 'sesame'")
+    assert (config.keys, config.http_token) == (tmp_path / "k", "sesame")
+    assert "sesame" not in repr(config)
+
+
+def test_only_a_dashboard_that_was_asked_for_is_required(tmp_path):
+    assert not load(tmp_path, "").is_http_required
+    assert load(tmp_path, "[daemon]\nhttp = '127.0.0.1:8755'").is_http_required
 
 
 def test_insecure_allows_any_address(tmp_path):

@@ -1,11 +1,16 @@
 """Each batch counts once, and what was acknowledged is what a restart finds."""
 
+import struct
+
 import numpy as np
 import pytest
 
-from hvarchive import Archive, InputError
+from hvarchive import Archive, InputError, StorageError
 from hvarchive.archive.tracked import TrackedArchive
+from hvarchive.daemon.service import RECHECK_SECONDS
+from hvarchive.protocol.arrays import pack_ids
 from hvarchive.protocol.limits import Limits
+from hvarchive.store.changes import Change
 from hvarchive.store.store import FOLD_AT_COMMITS
 from tests.support.service import PLANE, Bench
 
@@ -192,10 +197,29 @@ def test_no_settings_continue_whatever_the_folder_holds():
 
 def test_a_stored_value_that_the_members_do_not_give_is_reported(caplog):
     bench = Bench()
+    bench.ok("push", points=[[1, 2], [2, 1], [9, 9]])
+    swap = Change("default", {}, pack_ids([2]), struct.pack("<2d", 3, 1), None, pack_ids([1]))
+    bench.store.commit([swap])
+    bench.restart()
+    bench.settle()
+    assert "fresh computation gives 79.0" in bench.status()["discrepancy"]
+    assert "FAILED ITS RECHECK" in caplog.text
+
+
+def test_the_value_is_rechecked_as_time_passes():
+    bench = Bench()
+    bench.ok("push", points=[[1, 2]])
+    bench.service.catalog.find("default").hosted.archive.recheck = lambda: "it drifted"
+    assert bench.status()["discrepancy"] is None
+    bench.now += RECHECK_SECONDS
+    bench.settle()
+    assert bench.status()["discrepancy"] == "it drifted"
+
+
+def test_a_missing_member_is_damage():
+    bench = Bench()
     for step in range(FOLD_AT_COMMITS):
         bench.ok("push", points=[[1 + step % 2, 2 - step % 2]])
     assert bench.database.execute("DELETE FROM members WHERE id = 0").rowcount == 1
-    bench.restart()
-    bench.settle()
-    assert "fresh computation gives 72.0" in bench.status()["discrepancy"]
-    assert "FAILED ITS RECHECK" in caplog.text
+    with pytest.raises(StorageError, match="1 of its 2 members"):
+        bench.restart()

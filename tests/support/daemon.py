@@ -15,6 +15,8 @@ import sys
 import time
 from pathlib import Path
 
+import zmq
+
 from hvarchive import Client, Subscriber
 
 COMMAND = (sys.executable, "-m", "hvarchive")
@@ -135,6 +137,14 @@ class Daemon:
 
     def subscriber(self, archive="default", **options):
         return Subscriber(self.endpoint, archive, **options)
+
+    def ask(self, frame):
+        """Return the reply to a frame, as a worker in another language would get it."""
+        with zmq.Context() as context, context.socket(zmq.REQ) as request:
+            request.linger, request.rcvtimeo = 0, 30_000
+            request.connect(self.endpoint)
+            request.send(frame)
+            return request.recv()
 
     def run(self, *arguments, **options):
         return run_command(*arguments, env={"HVARCHIVE_CONNECT": self.endpoint}, **options)

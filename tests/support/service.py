@@ -39,7 +39,8 @@ class Bench:
             new_token=lambda: f"token{next(self._tokens)}",
             **self._context,
         )
-        self.service = Service(Store(self.database), archives or {}, context)
+        self.store = Store(self.database)
+        self.service = Service(self.store, archives or {}, context)
 
     def refuse_writes(self, refuse=True):
         self.database.execute(f"PRAGMA query_only = {int(refuse)}")
@@ -58,10 +59,25 @@ class Bench:
 
     def settle(self):
         """Take turns until no work is ready, and return the replies."""
+        self._come_to_rest()
+        return self.replies()
+
+    def exchange(self, frame):
+        """Return the one reply to a frame, then what was published, all still encoded."""
+        service = self.service
+        service.receive((b"peer",), frame, Role.ADMIN)
+        self._come_to_rest()
+        ((_, reply),) = service.replies
+        frames = [reply, *(message for _, message in service.publications)]
+        service.replies.clear()
+        service.publications.clear()
+        return frames
+
+    def _come_to_rest(self):
         for _ in range(100_000):
             self.service.turn()
             if self.service.seconds_until_turn() > 0:
-                return self.replies()
+                return
         raise AssertionError("the service never came to rest")
 
     def ask(self, op, **fields):

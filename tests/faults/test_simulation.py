@@ -1,0 +1,60 @@
+"""To replay a failure: SEED=1234 scripts/test tests/faults/test_simulation.py -k rules"""
+
+import os
+from collections import Counter
+
+import pytest
+
+from hvarchive.daemon.catalog import Catalog
+from hvarchive.daemon.receipts import Receipts
+from hvarchive.store import store
+from hvarchive.store.changes import NetChange
+from tests.support.simulation import World
+
+STEPS = 200
+QUICK_SEEDS = 6
+
+
+@pytest.fixture(autouse=True)
+def _fold_often(monkeypatch):
+    monkeypatch.setattr(store, "FOLD_AT_COMMITS", 7)
+
+
+def simulate(seeds):
+    counts = Counter()
+    for seed in seeds:
+        try:
+            counts += World(seed).run(STEPS)
+        except Exception as error:
+            error.add_note(f"Replay it with SEED={seed}")
+            raise
+    return counts
+
+
+def test_the_rules_hold_at_every_step(scale, tally):
+    seeds = [int(os.environ["SEED"])] if "SEED" in os.environ else range(scale(QUICK_SEEDS, 200))
+    counts = simulate(seeds)
+    assert counts["points"] > 0
+    tally(seeds=len(seeds), **dict(sorted(counts.items())))
+
+
+def test_one_seed_is_one_history():
+    first, second = World(3), World(3)
+    assert first.run(50) == second.run(50)
+    assert first.decided == second.decided
+
+
+@pytest.mark.parametrize(
+    ("owner", "name", "broken"),
+    [
+        (Receipts, "earlier_answer", lambda self, ticket: None),
+        (Receipts, "is_resend", lambda self, message: False),
+        (Catalog, "reload", lambda self, lane: None),
+        (NetChange, "left", lambda self: []),
+    ],
+    ids=["no receipts", "resends disowned", "no rollback", "evictions not stored"],
+)
+def test_broken_code_is_caught(monkeypatch, owner, name, broken):
+    monkeypatch.setattr(owner, name, broken)
+    with pytest.raises(AssertionError):
+        simulate(range(QUICK_SEEDS))

@@ -1,0 +1,130 @@
+"""Recording a release's wire messages and data folder, for every later one to answer and open.
+
+    python -m tests.support.recording tests/fixtures/VERSION
+
+Record once for each new version of the protocol or the store. Never change an old recording.
+"""
+
+import json
+import shutil
+import struct
+import sys
+import tempfile
+from pathlib import Path
+
+import msgpack
+
+from hvarchive.store import store
+from tests.support.daemon import Daemon
+from tests.support.service import Bench
+
+WIRE_ARCHIVES = {"default": {"reference": [10, 10], "capacity": 3, "names": ["a", "b"]}}
+
+_NUMBERED = {"op": "push", "client": "c", "batch": 1, "worker": "w"}
+_PACKED = {"points": struct.pack("<4d", 8, 0.5, 2, 2), "objectives": 2, "columns": ["b", "a"]}
+_WING = {"names": ["drag", "lift"], "maximize": [False, True], "reference": [1, 0], "window": 9}
+REQUESTS = [
+    {"v": 1, "id": number, **request}
+    for number, request in enumerate(
+        [
+            {"op": "hello"},
+            {**_NUMBERED, "points": [[1, 5], {"a": 5, "b": 1}], "payloads": [{"x": [1]}, None]},
+            {**_NUMBERED, "points": [[1, 5], {"a": 5, "b": 1}], "payloads": [{"x": [1]}, None]},
+            {**_NUMBERED, "batch": 3, "oldest": 2, "points": [[0, 0]]},
+            {**_NUMBERED, "batch": 2, **_PACKED, "payloads": b"\x92\x01\xa1p"},
+            {
+                "op": "push",
+                "points": [[0, 0], [float("inf"), 1], [9, 9]],
+                "violations": [[1], 0, 0],
+            },
+            {"op": "status"},
+            {"op": "snapshot"},
+            {"op": "snapshot", "packed": True, "contributions": False},
+            {"op": "members", "ids": [1, 3, 99], "payloads": False},
+            {"op": "sample", "k": 3, "seed": 1},
+            {"op": "select", "k": 1},
+            {"op": "improvement", "points": [[1, 1], [9, 9]], "uncrowded": False},
+            {"op": "indicators", "points": [[1, 1]]},
+            {"op": "history"},
+            {"op": "workers"},
+            {"op": "remove", "member": 3},
+            {"op": "resize", "capacity": "unbounded"},
+            {"op": "set_reference", "reference": [20, 20], "label": "wider"},
+            {"op": "reset", "client": "c", "batch": 3},
+            {"op": "create", "archive": "wing", "settings": _WING},
+            {"op": "push", "archive": "wing", "points": [[0.5, 2]]},
+            {"op": "archives"},
+            {"op": "delete", "archive": "wing"},
+            {"op": "create", "archive": "auto", "settings": {"warmup": 2}},
+            {"op": "push", "archive": "auto", "points": [[1, 2, 3], [3, 2, 1]]},
+            {"op": "set_reference", "archive": "auto", "reference": "auto"},
+            {"op": "page", "token": "gone", "start": 1},
+            {"op": "backup", "token": "gone", "start": 1},
+            {"op": "status", "archive": "absent"},
+            {"op": "push", "points": [[1, 2, 3]]},
+            {"op": "resize", "capacity": 2**40},
+            {"op": "launch"},
+        ]
+    )
+]
+# A request that the recorded folder has answered, so that a resend must count once.
+STORED_PUSH = {"v": 1, **_NUMBERED, "archive": "wing", "points": [[0.25, 1]], "payloads": ["last"]}
+
+
+def describe_archives(daemon):
+    described = {}
+    with daemon.client() as client:
+        for name in [status.archive for status in client.archives()]:
+            with daemon.client(name) as one:
+                snapshot = one.snapshot()
+                described[name] = {
+                    "status": vars(snapshot.status),
+                    "ids": snapshot.ids.tolist(),
+                    "points": snapshot.points.tolist(),
+                    "payloads": snapshot.payloads,
+                    "history": one.history().hypervolume.tolist(),
+                    "workers": list(map(vars, one.workers())),
+                }
+    return described
+
+
+def record_wire(path):
+    bench = Bench(WIRE_ARCHIVES)
+    with path.open("w") as file:
+        for frame in map(msgpack.packb, REQUESTS):
+            answers = [answer.hex() for answer in bench.exchange(frame)]
+            print(json.dumps({"request": frame.hex(), "answers": answers}), file=file)
+
+
+def record_folder(folder):
+    """It has rows in the tables and in the journal, and commits that a kill left in the log."""
+    with tempfile.TemporaryDirectory() as scratch, Daemon(scratch, "-r", "99 99 99") as daemon:
+        with daemon.client(worker="w") as client:
+            client.resize(5)
+            client.push([[step, 9 - step, step % 3] for step in range(9)], range(9))
+            for _ in range(store.FOLD_AT_COMMITS):
+                client.resize(5)
+            client.set_reference([50, 50, 50], "nearer")
+        with daemon.client("warming", worker="w") as client:
+            client.create()
+            client.push([[1, 2], [2, 1]])
+        with daemon.client("infeasible", worker="w") as client:
+            client.create([1, 1])
+            client.push([[0, 0]], [{"x": [0.5]}], [2.0])
+        with daemon.client("sampled", worker="w") as client:
+            client.create([2, 2, 2], engine="sampled")
+            client.push([[0, 1, 1], [1, 0, 1], [1, 1, 0]])
+        with daemon.client("wing") as client:
+            client.create(**_WING)
+        daemon.restart()
+        daemon.ask(msgpack.packb(STORED_PUSH))
+        (folder / "archives.json").write_text(json.dumps(describe_archives(daemon)) + "\n")
+        daemon.kill()
+        shutil.copytree(daemon.data_dir, folder / "data")
+
+
+if __name__ == "__main__":
+    target = Path(sys.argv[1])
+    target.mkdir()
+    record_wire(target / "wire.jsonl")
+    record_folder(target)
