@@ -9,7 +9,7 @@ import pytest
 import typer
 
 from hvarchive.cli.main import app
-from tests.support.daemon import Daemon, clean_environment, free_endpoint, free_port, run_command
+from tests.support.daemon import Daemon, clean_environment, free_port, run_command
 
 PROJECT = tomllib.loads((Path(__file__).parents[2] / "pyproject.toml").read_text())["project"]
 
@@ -116,14 +116,15 @@ def test_a_callback_without_its_extra_gives_the_line_that_installs_it(extra):
     [
         ("dask", ["dask", "distributed"], "reduce front.txt --capacity 1 --scheduler local:1"),
         ("dashboard", WEB, "dashboard --connect {endpoint} --http 127.0.0.1:{port}"),
+        ("dashboard", WEB, "plot front.html --connect {endpoint}"),
     ],
 )
 def test_a_command_without_its_extra_gives_the_line_that_installs_it(
-    extra, missing, arguments, tmp_path
+    extra, missing, arguments, tmp_path, daemon
 ):
     (tmp_path / "front.txt").write_text("1 2\n2 1\n")
     hide = f"import sys; sys.modules.update(dict.fromkeys({sorted(missing)})); "
-    words = arguments.format(endpoint=free_endpoint(), port=free_port()).split()
+    words = arguments.format(endpoint=daemon.endpoint, port=free_port()).split()
     done = python(hide + MAIN, *words, cwd=tmp_path)
     assert done.returncode == 1
     assert f"pip install '.[{extra}]'" in done.stderr
