@@ -147,7 +147,7 @@ class AsyncClient(BaseClient):
             for frame in frames:
                 self._open_socket().send(frame, zmq.DONTWAIT).result()  # type: ignore[attr-defined]
         except zmq.Again:
-            self._close_socket()
+            exchange.note_no_room(frames)
 
     def _open_socket(self) -> zmq.asyncio.Socket:
         if self._socket is None:

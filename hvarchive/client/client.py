@@ -136,8 +136,7 @@ class Client(BaseClient):
                 for frame in frames:
                     socket.send(frame, _DONTWAIT)
             except zmq.Again:
-                # The socket is choked, or gave up after a refusal. What it held is sent again.
-                self._close_socket()
+                exchange.note_no_room(frames)
 
     def _receive(self, flags: int) -> bool:
         """Take a reply, if one comes within a tick, and send what follows from it."""

@@ -145,6 +145,12 @@ class Exchange:
             self._last_id += 1
             self.outbox.append(encode({"v": VERSION, "id": self._last_id, "op": "hello"}))
 
+    def note_no_room(self, frames: list[bytes]) -> None:
+        """Hear that the socket did not take all of these. They count as lost, and go again."""
+        # One that takes not even a hello after a silence has given up, as after a refused key.
+        if len(frames) == 1 and self.silent_seconds >= self.probe_seconds:
+            self.wants_new_socket = True
+
     def abandon(self, call: Call) -> None:
         """Stop waiting for a call."""
         call.done = True

@@ -1,6 +1,5 @@
 """Streaming a copy of the store to a client, which never names a path on this side."""
 
-import contextlib
 import os
 from concurrent.futures import Future
 from dataclasses import dataclass
@@ -9,7 +8,7 @@ from typing import BinaryIO
 
 from hvarchive.daemon.context import Context, run_now
 from hvarchive.daemon.pages import LISTING_IDLE_SECONDS, PAGE_BYTES
-from hvarchive.errors import InputError, StorageError
+from hvarchive.errors import InputError
 from hvarchive.protocol.codec import BUSY, EXPIRED, Message, Refusal
 from hvarchive.store.copies import CAN_COPY_ASIDE, copy_live
 from hvarchive.store.store import Store
@@ -65,5 +64,5 @@ class Backups:
 
     def _close(self, backup: _Backup) -> None:
         self._open = None
-        with contextlib.suppress(StorageError):
+        if not backup.copy.exception():
             backup.copy.result().close()

@@ -6,7 +6,7 @@ import sqlite3
 import tempfile
 import time
 from collections.abc import Iterator
-from contextlib import closing, contextmanager
+from contextlib import closing, contextmanager, suppress
 from pathlib import Path
 from typing import BinaryIO
 
@@ -27,16 +27,16 @@ CAN_COPY_ASIDE = sqlite3.threadsafety == 3
 
 _PAGES_AT_ONCE = 256
 _PAUSE_SECONDS = 0.001
+_ROOM_FOR_COMMITS_BYTES = 64 * 2**20
 
 
 def copy_live(store: Store) -> BinaryIO:
     """Return a nameless file that holds the store as of one commit. Commits may go on meanwhile."""
     try:
-        if store.folder is not None:
-            try:
+        if store.folder is not None and _has_room(store.folder):
+            with suppress(OSError, sqlite3.OperationalError):
                 return _copy(store, store.folder / SCRATCH_NAME)
-            except (OSError, sqlite3.OperationalError):
-                pass  # A full disk is just when a backup is wanted, so try another.
+        # A full or failing disk is just when a backup is wanted, so use another.
         with tempfile.TemporaryDirectory(prefix="hvarchive-") as scratch:
             return _copy(store, Path(scratch) / SCRATCH_NAME)
     except (OSError, sqlite3.Error) as error:
@@ -44,6 +44,12 @@ def copy_live(store: Store) -> BinaryIO:
             f"the daemon could not copy its store ({error}). It needs room for the copy in its "
             "data folder or in its TMPDIR."
         ) from error
+
+
+def _has_room(folder: Path) -> bool:
+    path = folder / DATABASE_NAME
+    size = sum(file.stat().st_size for file in (path, log_of(path)) if file.exists())
+    return shutil.disk_usage(folder).free > size + _ROOM_FOR_COMMITS_BYTES
 
 
 def _copy(store: Store, path: Path) -> BinaryIO:

@@ -34,8 +34,8 @@ def open_store(folder: Path) -> Iterator[Store]:
     with ExitStack() as stack:
         try:
             folder.mkdir(mode=0o700, parents=True, exist_ok=True)
-            stack.enter_context(lock_folder(folder))
             _warn_of_network(folder)
+            stack.enter_context(lock_folder(folder))
             if path.exists():
                 _check_database(path)
             else:

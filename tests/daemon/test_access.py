@@ -15,6 +15,7 @@ from hvarchive import AccessError, AsyncClient, Client, Subscriber
 from hvarchive.access.connection import Connection, read_connection
 from hvarchive.access.keyring import Keyring
 from hvarchive.access.keys import KeyPair
+from hvarchive.client import handshake
 from hvarchive.client import sockets as client_sockets
 from hvarchive.daemon.config import Config
 from hvarchive.daemon.sockets import open_sockets
@@ -162,6 +163,21 @@ def test_a_revoked_key_stops_on_every_open_connection_and_others_go_on(tmp_path,
         shutil.move(tmp_path / "away", tmp_path / "keys")
         wait_until(lambda: daemon.log.count("key admin is admitted") == 2)
         assert admin.status().hypervolume == 36
+
+
+def test_a_key_that_was_refused_for_a_moment_needs_no_new_client(daemon, monkeypatch):
+    key, entry = daemon.admit("late", Role.READ), daemon.keyring.folder / "admitted" / "late.json"
+    entry.rename(hidden := entry.with_suffix(".hidden"))
+    wait_until(lambda: daemon.log.count("late is admitted") == daemon.log.count("late is revoked"))
+
+    # The key comes back after ZeroMQ has given up on the socket, and before the client asks why.
+    def readmit(connection):
+        with contextlib.suppress(FileNotFoundError):
+            hidden.rename(entry)
+
+    monkeypatch.setattr(handshake, "_why_refused", readmit)
+    with Client(key) as client:
+        assert client.status().archive == "default"
 
 
 def test_a_missing_authenticator_admits_nobody(tmp_path, connect):

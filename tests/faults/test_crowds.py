@@ -77,6 +77,19 @@ def test_500_workers_with_keys_are_served_at_once_and_after_a_crash(tmp_path, sc
     tally(workers=500, pushes=len(ids))
 
 
+def test_more_requests_at_once_than_a_socket_holds_are_all_answered(tmp_path):
+    async def ask(daemon):
+        async with AsyncClient(daemon.endpoint) as client:
+            answers = asyncio.gather(*(client.workers() for _ in range(2500)))
+            await asyncio.sleep(0)
+            daemon.start()
+            return await answers
+
+    with Daemon(tmp_path) as daemon:
+        daemon.kill()
+        assert asyncio.run(ask(daemon)) == [[]] * 2500
+
+
 def test_peers_that_never_read_cost_little_and_slow_nobody(tmp_path, connect, scale, tally):
     updates, listings = scale(700, 10_000), 600
     line = np.column_stack([np.arange(5000.0), -np.arange(5000.0)])

@@ -28,7 +28,8 @@ def check_frames(frames):
         replies.append(reply)
     before = _contents(bench)
     bench.restart()
-    assert _contents(bench) == before
+    # A daemon that starts with no archive makes the default one.
+    assert _contents(bench) == before or before == repr([])
     return replies
 
 
