@@ -1,5 +1,6 @@
 """A front at one moment, cut down to what a browser can draw."""
 
+import math
 from dataclasses import dataclass, replace
 
 import numpy as np
@@ -41,7 +42,7 @@ class Frame:
         return {name: getattr(self.status, name) for name in shown + axes} | {
             "ids": self.ids,
             "columns": self.points.T,
-            "contributions": np.where(np.isnan(self.contributions), None, self.contributions),  # type: ignore[call-overload]
+            "contributions": [None if math.isnan(v) else v for v in self.contributions.tolist()],
             "is_settled": self.is_settled,
             "next_evicted": self.next_evicted,
         }
@@ -63,7 +64,9 @@ def make_frame(
 
 def next_evicted(status: Status, ids: Ids, points: Floats, values: Floats) -> int | None:
     """The member that a capacity of one less would evict, by the rule in engines/base.py."""
-    if status.capacity is None or status.reference is None or np.isnan(values).all():
+    if status.capacity is None or status.reference is None:
+        return None
+    if len(ids) < 2 or np.isnan(values).all():
         return None
     directions = status.maximize or False
     points, reference = flip(points, directions), flip(np.array(status.reference), directions)

@@ -1,8 +1,12 @@
+import subprocess
+
 import numpy as np
 from pymoo.problems import get_problem
 
 from hvarchive.demo.dtlz2 import BEST_HYPERVOLUME, VARIABLES, evaluate
-from tests.support.daemon import run_command
+from tests.support.browser import dashboard_url
+from tests.support.daemon import COMMAND, clean_environment, run_command, wait_until
+from tests.support.dashboard import get_json
 
 
 def test_the_problem_is_pymoos_dtlz2():
@@ -20,3 +24,17 @@ def test_the_demo_climbs_toward_the_limit_and_leaves_nothing(tmp_path):
     assert values == sorted(values)
     assert values[0] < 0.5 < 0.88 * BEST_HYPERVOLUME < values[-1] < BEST_HYPERVOLUME
     assert (rows[-1][0], list(tmp_path.iterdir())) == ("5,001", [])
+
+
+def test_the_demo_can_be_left_running_with_its_dashboard(tmp_path):
+    command = [*COMMAND, "demo", "--workers", "1", "--evaluations", "50", "--keep-running"]
+    environment = clean_environment(TMPDIR=str(tmp_path))
+    pipes = {"stdout": subprocess.PIPE, "stderr": subprocess.PIPE, "text": True}
+    with subprocess.Popen(command, env=environment, **pipes) as demo:
+        try:
+            url = dashboard_url(next(line for line in demo.stdout if "dashboard" in line))
+            wait_until(lambda: get_json(f"{url}/api/archives/default")["received"] > 60)
+        finally:
+            demo.terminate()
+        assert demo.communicate(timeout=30)[1] == ""
+    assert list(tmp_path.iterdir()) == []

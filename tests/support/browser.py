@@ -18,7 +18,7 @@ _FLAGS = [
     "--enable-unsafe-swiftshader",
 ]
 _NAMES = ("chromium", "chromium-browser", "google-chrome")
-WAIT_MILLISECONDS = 45_000
+WAIT_MILLISECONDS = 30_000
 
 
 @contextmanager

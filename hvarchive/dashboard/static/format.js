@@ -7,7 +7,7 @@ export const plural = (value, noun) => `${count(value)} ${noun}${value === 1 ? "
 export function number(value, digits = 6) {
   if (value === null || value === undefined) return "–";
   const size = Math.abs(value);
-  if (size !== 0 && (size < 1e-4 || size >= 1e9)) {
+  if (size !== 0 && (size < 1e-3 || size >= 1e9)) {
     return value.toExponential(digits - 1).replace(/\.?0*e\+?/, "e");
   }
   return String(size >= 10 ** digits ? Math.round(value) : Number(value.toPrecision(digits)));

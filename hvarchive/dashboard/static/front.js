@@ -78,14 +78,15 @@ function drawChoices(front) {
 
 function drawKey(front) {
   const { least, most, isClipped, shades } = shading(front);
-  show("colour-key", most);
-  setText("least", `${isClipped ? "≤ " : ""}${least?.toExponential(1)}`);
-  setText("most", `${isClipped ? "≥ " : ""}${most?.toExponential(1)}`);
+  show("colour-key", most > least);
+  setText("least", `${isClipped ? "≤ " : ""}${number(least, 2)}`);
+  setText("most", `${isClipped ? "≥ " : ""}${number(most, 2)}`);
   byId("ramp").style.background = `linear-gradient(to right, ${shadeColours(state.palette).slice(0, GREY)})`;
   show("grey-key", shades.includes(GREY));
   const greys = [front.contributions.includes(0) && "Zero", front.contributions.includes(null) && "Not measured yet"];
   setText("grey-meaning", greys.filter(Boolean).join(" / "));
   show("evicted-key", front.next_evicted !== null);
+  byId("evicted-key").classList.toggle("is-line", viewOf(front) === "parallel");
   setText("evicted-meaning", front.size < front.capacity ? "Next to be evicted, once full" : "Next to be evicted");
   show("reference-key", front.size && front.reference && viewOf(front) !== "parallel");
 }
@@ -132,7 +133,10 @@ export function startFront() {
   new Plot("front", [...KEYS, "selected"], figure, {
     describe,
     onClick: ({ customdata: id }) => Number.isInteger(id) && choose({ selected: id }),
-    onSelect: (range) => brush(shownFront(), axesOf(shownFront()), range),
+    onDrag(...drag) {
+      const front = shownFront();
+      if (front?.size && viewOf(front) === "parallel") brush(front, axesOf(front), ...drag);
+    },
     onReset: () => choose({ brushes: {} }),
   });
 }

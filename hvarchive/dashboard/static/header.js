@@ -1,7 +1,7 @@
 // The archive picker, the state of the connection, pause, and the page's own address.
 
 import { byId, setOptions, setText, show } from "./dom.js";
-import { moment, number } from "./format.js";
+import { moment } from "./format.js";
 import { addView, choose, state } from "./state.js";
 
 const ARCHIVE_NAME = /^[\p{L}\p{N}_][\p{L}\p{N}_.-]{0,63}$/u;
@@ -43,8 +43,8 @@ function draw() {
   show("figures", isShown);
   show("panels", isShown && (status.received > 0 || status.stretch > 0));
   document.body.classList.toggle("is-stale", isUnreachable());
-  const value = isShown ? `${number(status.hypervolume, 4)} · ` : "";
-  setText(document.querySelector("title"), `${value}${archive} · hvarchive`);
+  document.body.classList.toggle("is-replay", Boolean(state.earlierFront));
+  setText(document.querySelector("title"), `${archive} · hvarchive`);
 }
 
 function writeAddress() {

@@ -13,7 +13,7 @@ const TIME_UNITS = [["days", 86400], ["hours", 3600], ["minutes", 60], ["seconds
 const MOST_LABELS = 6;
 
 const others = () => archiveNames().filter((name) => name !== state.archive);
-const colourOf = (name) => COLOURS[others().indexOf(name) % COLOURS.length];
+const turnOf = (name, choices) => choices[Math.max(0, state.compared.indexOf(name)) % choices.length];
 const overlaid = () => others().filter((name) => state.compared.includes(name) && Object.hasOwn(state.overlays, name));
 const hasTarget = () => Number.isFinite(state.status?.target);
 const showsGap = () => hasTarget() && state.historyY === "gap";
@@ -53,7 +53,9 @@ function height(value) {
 
 /** The line breaks between stretches, whose values do not compare. */
 function curve(name, history, places, line) {
-  const rows = indices(places.length).flatMap((row) => (row && history.stretch[row] !== history.stretch[row - 1] ? [null, row] : [row]));
+  const rows = indices(places.length)
+    .filter((row) => state.historyX !== "log" || places[row] > 0)
+    .flatMap((row) => (row && history.stretch[row] !== history.stretch[row - 1] ? [null, row] : [row]));
   const column = (pick) => rows.map((row) => (row === null ? null : pick(row)));
   return {
     name: plain(name), mode: "lines", line, hoverinfo: "none",
@@ -90,10 +92,13 @@ function figure() {
   const places = axis.of(history);
   const own = curve(state.archive, history, places, { color: palette.accent, width: 2.2 });
   const data = overlaid().map((name) => {
-    const line = { color: colourOf(name), width: 2, dash: DASHES[others().indexOf(name) % DASHES.length] };
+    const line = { color: turnOf(name, COLOURS), width: 2, dash: turnOf(name, DASHES) };
     return curve(name, overlays[name], axis.of(overlays[name]), line);
   });
-  data.push(own, { x: own.x.slice(-1), y: own.y.slice(-1), mode: "markers", marker: { size: 8, color: palette.accent }, hoverinfo: "skip" });
+  data.push(own, {
+    x: own.x.slice(-1), y: own.y.slice(-1), mode: "markers", marker: { size: 8, color: palette.accent },
+    cliponaxis: Boolean(own.y.at(-1)), hoverinfo: "skip",
+  });
   const { shapes, annotations } = stretchMarks(history, places, axis);
   if (hasTarget() && !showsGap()) {
     const y = status.target;
@@ -108,8 +113,14 @@ function figure() {
   return {
     data,
     layout: {
-      xaxis: { ...axisStyle(axis.title), type: axis.type, exponentformat: "SI", minexponent: 3, minorloglabels: "none" },
-      yaxis: { ...axisStyle(showsGap() ? `target − ${value}` : value), type: showsGap() ? "log" : "linear", minorloglabels: "complete", rangemode: history.hypervolume.some(Boolean) ? "normal" : "nonnegative" },
+      xaxis: {
+        ...axisStyle(axis.title), type: axis.type, nticks: 6, tickangle: 0,
+        exponentformat: "B", minexponent: 3, minorloglabels: "complete",
+      },
+      yaxis: {
+        ...axisStyle(showsGap() ? `target − ${value}` : value), type: showsGap() ? "log" : "linear",
+        minorloglabels: "complete", rangemode: history.hypervolume.some(Boolean) ? "normal" : "nonnegative",
+      },
       hoverdistance: 40, shapes, annotations,
     },
     kind: `${axis.title}/${axis.type}/${showsGap()}`,
@@ -121,7 +132,7 @@ function compareBox(name) {
     choose({ compared: state.compared.filter((other) => other !== name).concat(target.checked ? [name] : []) });
   };
   const box = make("input", { type: "checkbox", checked: state.compared.includes(name), onchange });
-  return make("label", {}, box, swatch(colourOf(name)), make("span", {}, name));
+  return make("label", {}, box, make("span", {}, name), swatch(""));
 }
 
 function drawPanel() {
@@ -129,6 +140,9 @@ function drawPanel() {
   rebuild(byId("compare"), [state.archive, others()], () => {
     if (!others().length) return [];
     return [make("span", { className: "note" }, "Compare with"), ...others().map(compareBox)];
+  });
+  byId("compare").querySelectorAll("i").forEach((key, place) => {
+    key.style.setProperty("--colour", turnOf(others()[place], COLOURS));
   });
   const referenceOf = (name) => String(state.overview.archives.find(({ archive }) => archive === name)?.reference);
   const unlike = overlaid().filter((name) => referenceOf(name) !== referenceOf(state.archive));

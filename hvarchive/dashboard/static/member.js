@@ -19,6 +19,7 @@ function drawValues() {
   }
   const { selected } = state;
   show("deselect", selected !== null);
+  byId("member-panel").classList.toggle("is-filled", selected !== null);
   setText("member-title", selected === null ? "Selected member" : `Member ${selected}`);
   if (selected === null || !front) {
     setText("member-note", "Click a point or a row to see its values and its payload.");

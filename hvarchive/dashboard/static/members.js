@@ -2,7 +2,7 @@
 
 import { shadeColours, shading } from "./colours.js";
 import { byId, setText, show } from "./dom.js";
-import { columnFormat, count, objectiveTitle } from "./format.js";
+import { columnFormat, count, number, objectiveTitle } from "./format.js";
 import { brushedRows } from "./parallel.js";
 import { addView, choose, shownFront, state } from "./state.js";
 import { Table } from "./table.js";
@@ -17,10 +17,12 @@ function columnsOf(front) {
     key, title, value: (row) => values[row], text: (row) => (values[row] === null ? "–" : format(values[row])),
   });
   const title = front.is_estimate ? "Contribution (estimate)" : "Contribution";
+  const { least, most } = shading(front);
+  const volume = (value) => (!value ? "0" : least >= 0.01 && most < 1e9 ? number(value, 4) : value.toExponential(3));
   return [
     column("id", "Id", front.ids, String),
     ...front.columns.map((values, axis) => column(axis, objectiveTitle(front, axis), values, columnFormat(values))),
-    column("contribution", title, front.contributions, (value) => (value ? value.toExponential(3) : "0")),
+    column("contribution", title, front.contributions, volume),
   ];
 }
 
@@ -70,8 +72,8 @@ function onKey(event) {
 }
 
 export function startMembers(source) {
-  const turnTo = (number) => {
-    page = number;
+  const turnTo = (wanted) => {
+    page = wanted;
     draw();
   };
   table = new Table(byId("members"), { key: "contribution", isDescending: true }, () => turnTo(0));

@@ -85,7 +85,7 @@ function outside(status) {
   const items = status.outside_by_objective.flatMap((misses, axis) => {
     const side = status.maximize[axis] ? "above" : "below";
     const verb = misses === 1 ? "is" : "are";
-    const text = `${objectiveName(status, axis)}: ${count(misses)} of ${count(status.size)} ${verb} not ${side} ${number(status.reference[axis])}.`;
+    const text = `${objectiveName(status, axis)}: ${count(misses)} of ${plural(status.size, "member")} ${verb} not ${side} ${number(status.reference[axis])}.`;
     return misses ? [text] : [];
   });
   return {
@@ -119,7 +119,7 @@ function current() {
 }
 
 function paste(line) {
-  const code = make("pre", { tabIndex: 0 }, line);
+  const code = make("pre", {}, line);
   const button = make("button", {}, "Copy");
   button.onclick = async () => {
     getSelection().selectAllChildren(code);

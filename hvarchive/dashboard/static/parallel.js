@@ -3,6 +3,7 @@
 // They are made of plain lines: plotly's own need `unsafe-eval`, and cannot be clicked.
 
 import { GREY, shadeColours, shading } from "./colours.js";
+import { byId, show } from "./dom.js";
 import { direction, extent, indices, number, objectiveName, shorten } from "./format.js";
 import { plain } from "./plot.js";
 import { choose, state } from "./state.js";
@@ -22,10 +23,20 @@ function scale(values) {
   };
 }
 
-/** Turns a dragged rectangle into a range on the nearest axis. */
-export function brush(front, axes, { x, y }) {
-  const axis = axes[Math.max(0, Math.min(axes.length - 1, Math.round((x[0] + x[1]) / 2)))];
-  choose({ brushes: { ...state.brushes, [axis]: extent(y).map(scale(front.columns[axis]).value) } });
+/** Shows a drag as a band on the nearest axis, and keeps its range once it is over. */
+export function brush(front, axes, from, to, isOver) {
+  const { xaxis, yaxis } = byId("front")._fullLayout ?? {};
+  show("band", xaxis && !isOver);
+  if (!xaxis || !to) return;
+  const box = byId("front").getBoundingClientRect();
+  const [left, top] = [box.left + xaxis._offset, box.top + yaxis._offset];
+  const place = Math.max(0, Math.min(axes.length - 1, Math.round(xaxis.p2d(from[0] - left))));
+  const [start, end] = extent([from[1], to[1]]);
+  Object.assign(byId("band").style, { left: `${left + xaxis.d2p(place)}px`, top: `${start}px`, height: `${end - start}px` });
+  if (!isOver) return;
+  const { value } = scale(front.columns[axes[place]]);
+  const range = [end, start].map((y) => value(yaxis.p2d(y - top)));
+  choose({ brushes: { ...state.brushes, [axes[place]]: range } });
 }
 
 export function parallelFigure(front, axes, width) {
@@ -40,7 +51,7 @@ export function parallelFigure(front, axes, width) {
   const kept = new Set(rows);
   const colours = shadeColours(palette);
   const { shades } = shading(front);
-  const isDense = rows.length > 300;
+  const isDense = rows.length > 150;
   const single = (id, color, name, dash) => {
     const found = [front.ids.indexOf(id)].filter((row) => row >= 0);
     return [lines(found, { color: palette.card, width: 6 }), lines(found, { color, width: 2.5, dash }, { name })];
@@ -50,14 +61,12 @@ export function parallelFigure(front, axes, width) {
     ...[GREY, ...indices(GREY)].map((shade) => {
       const ofShade = rows.filter((row) => shades[row] === shade);
       return lines(ofShade, { color: colours[shade], width: isDense ? 0.8 : 1.3 }, {
-        name: "members", opacity: isDense ? 0.45 : 0.75, hoverinfo: "none",
+        name: "members", opacity: isDense ? 0.55 : 0.8, hoverinfo: "none",
         customdata: ofShade.flatMap((row) => [...axes.map(() => front.ids[row]), null]),
       });
     }),
     ...single(front.next_evicted, palette.bad, "next evicted", "7px,4px"),
     ...single(state.selected, palette.text, "selected"),
-    // Dragging selects only where there are markers.
-    { x: [0], y: [0], mode: "markers", marker: { opacity: 0 }, hoverinfo: "skip" },
   ];
 
   const room = (width - 16) / axes.length;
@@ -85,7 +94,7 @@ export function parallelFigure(front, axes, width) {
       xaxis: { visible: false, fixedrange: true, range: [-side, axes.length - 1 + side] },
       yaxis: { visible: false, fixedrange: true, range: [-0.01, 1.01] },
       margin: { l: 8, r: 8, t: isTight ? 130 : 58, b: isTight ? 52 : 24 },
-      dragmode: "select", selectdirection: "d", selections: [], annotations, shapes,
+      dragmode: false, annotations, shapes,
     },
     kind: "parallel",
   };

@@ -2,10 +2,10 @@
 
 import { byId, setText } from "./dom.js";
 import { moveByKey } from "./keys.js";
+import { Pointer } from "./pointer.js";
 import { addView, choose, state } from "./state.js";
 
 const CONFIG = { displayModeBar: false, showTips: false, doubleClick: false, showAxisRangeEntryBoxes: false };
-const WHEEL_MS = 400;
 
 /** plotly.js reads tags and entities in every text. */
 export const plain = (text) => text.replaceAll("&", "&amp;").replaceAll("<", "&lt;").replaceAll(">", "&gt;");
@@ -14,7 +14,7 @@ export function axisStyle(title) {
   const { grid, muted } = state.palette;
   return {
     title: { text: plain(title), font: { size: 12.5, color: muted }, standoff: 10 },
-    gridcolor: grid, zeroline: false, automargin: true, exponentformat: "e", minexponent: 5, separatethousands: true,
+    gridcolor: grid, zeroline: false, automargin: true, ticklabelstandoff: 4, exponentformat: "e", minexponent: 5, separatethousands: true,
   };
 }
 
@@ -31,16 +31,15 @@ export const message = (text) => ({
 export class Plot {
   #kind = null;
   #resets = 0;
-  #isPressed = false;
-  #wheeledAt = -Infinity;
   #isVisible = true;
-  #pointer = [0, 0];
+  #pointer;
 
   /** `figure()` gives {data, layout, kind}. Zoom and rotation last as long as the kind does. */
-  constructor(id, keys, figure, { describe, onClick, onSelect, onReset }) {
+  constructor(id, keys, figure, { describe, onClick, onDrag = () => {}, onReset }) {
     const element = (this.element = byId(id));
-    Object.assign(this, { figure, describe, onClick, onSelect });
-    const redraw = () => choose({ [id + "Drawing"]: {} });
+    Object.assign(this, { figure, describe, onClick });
+    const own = `${id}Drawing`;
+    const redraw = () => choose({ [own]: {} });
     this.reset = () => {
       this.#resets += 1;
       onReset?.();
@@ -48,21 +47,16 @@ export class Plot {
     };
     byId(`${id}-reset`).onclick = this.reset;
     element.onkeydown = (event) => (event.key === "0" ? this.reset() : moveByKey(element, event));
-    element.addEventListener("pointerdown", () => (this.#isPressed = true), true);
-    element.addEventListener("wheel", () => (this.#wheeledAt = performance.now()), { capture: true, passive: true });
-    element.addEventListener("pointermove", (event) => (this.#pointer = [event.clientX, event.clientY]), true);
-    element.addEventListener("pointerleave", () => this.#tell(null));
-    for (const kind of ["pointerup", "pointercancel", "blur"]) {
-      addEventListener(kind, () => setTimeout(() => (this.#isPressed = false)), kind !== "blur");
-    }
+    this.#pointer = new Pointer(element, { onDrag, onLeave: () => this.#tell(null) });
     new ResizeObserver(redraw).observe(element);
     new IntersectionObserver((entries) => (this.#isVisible = entries.at(-1).isIntersecting)).observe(element);
-    addView([...keys, "palette", id + "Drawing"], () => this.#draw(), { isCostly: true, isHeld: () => this.#isHeld() });
+    // Another archive's plot must not linger under this one's name.
+    addView(["archive"], () => this.#clear());
+    addView([...keys, "palette", own], () => this.#draw(), { isCostly: true, isHeld: (isUrgent) => this.#isHeld(isUrgent) });
   }
 
-  #isHeld() {
-    const isOutOfSight = !this.#isVisible && this.#kind !== null && !state.isReport;
-    return isOutOfSight || this.#isPressed || performance.now() - this.#wheeledAt < WHEEL_MS;
+  #isHeld(isUrgent) {
+    return this.#pointer.isBusy || !(this.#isVisible || isUrgent);
   }
 
   async #draw() {
@@ -72,8 +66,7 @@ export class Plot {
     const { card, muted, font } = state.palette;
     const revision = `${state.archive}/${kind}/${this.#resets}`;
     const isNew = revision !== this.#kind;
-    // A fresh start also frees a WebGL context that is no longer needed.
-    if (isNew) Plotly.purge(element);
+    if (isNew) this.#clear();
     else this.#keepView(layout);
     this.#kind = revision;
     await Plotly.react(element, data, {
@@ -81,8 +74,15 @@ export class Plot {
       paper_bgcolor: card, plot_bgcolor: card, font: { family: font, size: 12, color: muted },
       showlegend: false, hovermode: "closest", ...layout,
     }, CONFIG);
-    if (isNew) this.#listen();
+    if (isNew && this.#kind) this.#listen();
     return isNew;
+  }
+
+  /** This also frees a WebGL context. */
+  #clear() {
+    Plotly.purge(this.element);
+    this.#kind = null;
+    this.#tell(null);
   }
 
   /** The layout's `uirevision` would miss what is done by touch or by keyboard. */
@@ -100,17 +100,16 @@ export class Plot {
     const { element } = this;
     element.on("plotly_hover", ({ points }) => this.#tell(this.describe(points[0])));
     element.on("plotly_unhover", () => this.#tell(null));
-    element.on("plotly_click", ({ points }) => this.onClick?.(points[0]));
-    element.on("plotly_selected", (event) => event?.range && this.onSelect?.(event.range));
+    element.on("plotly_click", ({ points }) => this.#pointer.unlessDragged(() => this.onClick?.(points[0])));
     element.on("plotly_doubleclick", this.reset);
   }
 
   #tell(lines) {
     const tooltip = byId("tooltip");
-    tooltip.hidden = !lines;
-    if (!lines) return;
+    tooltip.hidden = !lines || !this.#pointer.place;
+    if (tooltip.hidden) return;
     setText(tooltip, lines.join("\n"));
-    const [x, y] = this.#pointer;
+    const [x, y] = this.#pointer.place;
     const left = x + 14 + tooltip.offsetWidth < innerWidth - 16 ? x + 14 : x - 14 - tooltip.offsetWidth;
     tooltip.style.left = `${Math.max(0, left)}px`;
     tooltip.style.top = `${Math.max(0, Math.min(y + 14, innerHeight - tooltip.offsetHeight - 8))}px`;

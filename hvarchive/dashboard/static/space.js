@@ -1,11 +1,12 @@
 // The front in three dimensions, and the solid that it dominates.
 
-import { objectiveTitle } from "./format.js";
-import { insideRows, memberTraces } from "./marks.js";
+import { extent, objectiveTitle } from "./format.js";
+import { memberTraces } from "./marks.js";
 import { axisStyle } from "./plot.js";
+import { surface } from "./solid.js";
 import { state } from "./state.js";
 
-const FACE_COLOURS = { light: ["#a9c6de", "#86abcb", "#dbe9f5"], dark: ["#2f4a63", "#22384d", "#466a8a"] };
+const FACE_COLOURS = { light: ["#a9c6de", "#86abcb", "#dbe9f5"], dark: ["#2c3a4a", "#1e2935", "#44566b"] };
 
 let hasWebGl;
 
@@ -18,50 +19,42 @@ export function canDrawSpace() {
   return hasWebGl;
 }
 
-/** Each member's box, as its two faces across one axis. The boxes hide one another's insides. */
-function faces(front, axes, across) {
-  const corners = [[], [], []];
-  const [i, j, k] = [[], [], []];
-  const [second, third] = [(across + 1) % 3, (across + 2) % 3];
-  for (const row of insideRows(front)) {
-    const ends = axes.map((axis) => [front.columns[axis][row], front.reference[axis]]);
-    for (const level of ends[across]) {
-      const first = corners[0].length;
-      corners[across].push(level, level, level, level);
-      corners[second].push(...ends[second], ...ends[second].toReversed());
-      corners[third].push(ends[third][0], ...ends[third], ends[third][1]);
-      i.push(first, first);
-      j.push(first + 1, first + 2);
-      k.push(first + 2, first + 3);
-    }
-  }
-  const [x, y, z] = corners;
+function faces(front, across) {
   return {
-    type: "mesh3d", name: "dominated solid", x, y, z, i, j, k, hoverinfo: "skip",
+    type: "mesh3d", name: "dominated solid", ...surface(front, across), hoverinfo: "skip",
     color: FACE_COLOURS[state.palette.isDark ? "dark" : "light"][across],
     lighting: { ambient: 1, diffuse: 0, specular: 0, fresnel: 0 },
   };
 }
 
+/** The three edges of the reference's box, without which it would seem to lie on the front. */
+function referenceEdges(front, axes) {
+  const best = (axis) => extent([...front.columns[axis], front.reference[axis]])[front.maximize[axis] ? 1 : 0];
+  const [x, y, z] = axes.map((axis) =>
+    axes.flatMap((along) => [front.reference[axis], along === axis ? best(axis) : front.reference[axis], null]));
+  return { type: "scatter3d", mode: "lines", x, y, z, line: { color: state.palette.grey, width: 1.5 }, hoverinfo: "skip" };
+}
+
 export function spaceFigure(front, axes, isSolid) {
-  const { line, muted } = state.palette;
+  const { isDark, muted } = state.palette;
   const sceneAxis = (axis) => {
     // A scene decodes entities and then looks for tags, so a "<" must not be followed by a name.
     const title = objectiveTitle(front, axis, 24).replaceAll("<", "<\u200b");
-    const { automargin, ...style } = axisStyle(title);
+    const { automargin, ticklabelstandoff, ...style } = axisStyle(title);
     return {
-      ...style, gridcolor: line, nticks: 7, tickfont: { size: 11, color: muted }, showspikes: false, showbackground: false,
+      ...style, gridcolor: isDark ? "#3a4656" : "#c9d0da", nticks: 7, tickfont: { size: 11, color: muted }, showspikes: false, showbackground: false,
       // The solid's steps face the best corner, so that is turned up and toward the viewer.
       autorange: isSolid && !front.maximize[axis] ? "reversed" : true,
     };
   };
   const [xaxis, yaxis, zaxis] = axes.map(sceneAxis);
   const size = front.ids.length > 400 ? 3.2 : front.ids.length > 60 ? 4.5 : 6;
-  const solid = isSolid ? [0, 1, 2].map((across) => faces(front, axes, across)) : [];
-  const away = innerWidth < 620 ? 1.22 : 1;
-  const camera = { eye: { x: 1.62 * away, y: 1.05 * away, z: 0.72 * away }, center: { x: 0, y: 0, z: -0.16 } };
+  const solid = isSolid ? [0, 1, 2].map((across) => faces(front, across)) : [];
+  const edges = front.reference && !isSolid ? [referenceEdges(front, axes)] : [];
+  const away = innerWidth < 620 ? 1.4 : 1;
+  const camera = { eye: { x: 1.6 * away, y: 1.15 * away, z: 0.7 * away }, center: { x: 0, y: 0, z: -0.16 } };
   return {
-    data: [...solid.filter(({ x }) => x.length), ...memberTraces(front, axes, size)],
+    data: [...solid.filter(({ x }) => x.length), ...edges, ...memberTraces(front, axes, size)],
     layout: { margin: { l: 0, r: 0, t: 0, b: 0 }, scene: { xaxis, yaxis, zaxis, camera, aspectmode: "cube", dragmode: "turntable" } },
     kind: `space/${axes}`,
   };

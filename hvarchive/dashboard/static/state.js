@@ -27,7 +27,7 @@ let activeAt = -Infinity;
 let isPlanned = false;
 let retry = null;
 
-/** `isHeld` puts drawing off, as during a drag. A costly view keeps to the budget;
+/** `isHeld(isUrgent)` puts drawing off, as during a drag. A costly view keeps to the budget;
  * its `draw` may answer true for a first drawing, whose cost says nothing of the next. */
 export function addView(keys, draw, { isCostly = false, isHeld = () => false } = {}) {
   views.push({ keys, draw, isCostly, isHeld, isDue: true, credit: BURST_MS, paidAt: 0 });
@@ -38,11 +38,12 @@ export const receive = (changes) => change(changes, false);
 
 function change(changes, isUrgent) {
   const keys = Object.keys(changes).filter((key) => state[key] !== changes[key]);
+  const isFirst = keys.some((key) => state[key] === null);
   Object.assign(state, changes);
   for (const view of views) {
     if (!keys.some((key) => view.keys.includes(key))) continue;
     view.isDue = true;
-    view.isUrgent ||= isUrgent;
+    view.isUrgent ||= isUrgent || isFirst;
   }
   plan();
 }
@@ -56,9 +57,8 @@ function drawDue() {
   isPlanned = false;
   if (document.hidden) return;
   for (const view of views) {
-    if (!view.isDue || view.isDrawing || view.isHeld()) continue;
+    if (!view.isDue || view.isDrawing || view.isHeld(view.isUrgent)) continue;
     if (view.isCostly && !view.isUrgent && credit(view) < 0) continue;
-    view.isDue = view.isUrgent = false;
     draw(view);
   }
   clearTimeout(retry);
@@ -77,11 +77,16 @@ const nextFrame = () => new Promise(requestAnimationFrame);
 
 async function draw(view) {
   try {
-    if (!view.isCostly) return view.draw();
+    if (!view.isCostly) {
+      view.isDue = false;
+      return view.draw();
+    }
     view.isDrawing = true;
     // The figures reach the screen first.
     await nextFrame();
     await new Promise(setTimeout);
+    if (view.isHeld(view.isUrgent)) return;
+    view.isDue = view.isUrgent = false;
     const startedAt = performance.now();
     const isFree = await view.draw();
     // Painting is part of the cost, and is over by the second frame from now.

@@ -1,0 +1,180 @@
+"""How soon the page shows a change, how it bears 100,000 members, and what pages cost ingest."""
+
+import contextlib
+import itertools
+import tempfile
+import time
+from statistics import median
+
+import numpy as np
+import psutil
+
+from scripts.benchmarks.report import duration, figure, require
+from tests.support.browser import chromium, dashboard_url, new_page
+from tests.support.daemon import Daemon
+from tests.support.fronts import sphere
+
+CAPACITY, LARGE, PAGES = 1_000, 100_000, 5
+CHANGE_GOAL_MS, RESPONSE_GOAL_MS, COST_GOAL_PERCENT = 500, 1_000, 20
+CHANGES, PAUSE_SECONDS = 7, 2.0
+ROUNDS, WARM_UP_SECONDS, ROUND_SECONDS = 3, 4.0, 8.0
+
+# Resolves to the time at which the frame that first meets the condition has been painted.
+_PAINTED = """(argument) => {
+    const frame = () => new Promise(requestAnimationFrame);
+    const plot = document.getElementById("front");
+    const trace = (name) => plot.data?.filter((trace) => trace.name === name) ?? [];
+    const text = (id) => document.getElementById(id).textContent;
+    (window.painted ??= []).push((async () => {
+        for (const end = Date.now() + 60000; !(CONDITION); await frame()) {
+            if (Date.now() > end) throw new Error("the page never showed it");
+        }
+        await frame();
+        return Date.now() / 1000;
+    })());
+}"""
+_FIGURES_SHOW = "text('received') === argument"
+_PLOT_SHOWS = "trace('members').some(({ customdata }) => customdata.includes(argument))"
+
+
+def run(report):
+    with (
+        tempfile.TemporaryDirectory() as folder,
+        Daemon(folder, "--http", "127.0.0.1:0") as daemon,
+        chromium() as browser,
+    ):
+        _changes(report, daemon, browser)
+        _large(report, daemon, browser)
+        _ingest(report, daemon, browser)
+
+
+def _filled(daemon, name, objectives, size, capacity):
+    client = daemon.client(name)
+    client.create([1.1] * objectives, capacity=capacity)
+    client.push(sphere(size, objectives))
+    return client
+
+
+@contextlib.contextmanager
+def _page(daemon, browser, client):
+    with new_page(browser) as page:
+        page.goto(f"{dashboard_url(daemon.log)}/?archive={client.archive}")
+        _seconds_until(page, lambda: None, ("trace('members').length", None))
+        yield page
+        require(not page.problems, f"the page complained: {page.problems}")
+
+
+def _seconds_until(page, act, *conditions):
+    for condition, argument in conditions:
+        page.evaluate(_PAINTED.replace("CONDITION", condition), argument)
+    started_at = time.time()
+    act()
+    return [at - started_at for at in page.evaluate("Promise.all(window.painted.splice(0))")]
+
+
+def _time_changes(page, client):
+    """Return the seconds from each push to its showing, in the figures and in the plot."""
+    status, times = client.status(), []
+    for number, point in enumerate(0.99 * sphere(CHANGES, status.objectives, seed=2)):
+        time.sleep(PAUSE_SECONDS)
+        member = status.received + number
+        shows = (_FIGURES_SHOW, f"{member + 1:,} in all"), (_PLOT_SHOWS, member)
+        times.append(_seconds_until(page, lambda point=point: client.push([point]), *shows))
+    return np.array(times).T
+
+
+def _changes(report, daemon, browser):
+    columns = ("Objectives", "Members", "The figures, slowest", "The plot, median")
+    report.table("From a push to the dashboard showing it", *columns)
+    for objectives in (2, 3, 5):
+        client = _filled(daemon, f"change-{objectives}", objectives, CAPACITY, 2 * CAPACITY)
+        with client, _page(daemon, browser, client) as page:
+            figures, plot = 1000 * _time_changes(page, client)
+        cells = (report.at_most(ms, CHANGE_GOAL_MS, " ms") for ms in (max(figures), median(plot)))
+        report.row(objectives, f"{CAPACITY:,}", *cells)
+
+
+def _large(report, daemon, browser):
+    report.table(f"The dashboard with {LARGE:,} members of three objectives", "Step", "Time")
+    with _filled(daemon, "large", 3, LARGE, None) as client:
+        started_at = time.monotonic()
+        with _page(daemon, browser, client) as page:
+            report.row("Open the page", duration(time.monotonic() - started_at))
+            require(
+                f"of {LARGE:,} members" in page.text_content("#front-note"), "no word of a sample"
+            )
+            figures, plot = _time_changes(page, client)
+            slowest = report.at_most(1000 * max(figures), CHANGE_GOAL_MS, " ms")
+            report.row("A push shows in the figures, slowest", slowest)
+            report.row("A push shows in the plot, median", duration(median(plot)))
+            steps = {
+                "Sort the table": (
+                    "#members th button",
+                    "document.querySelector('#members th').ariaSort",
+                ),
+                "Select a member, and see its payload": (
+                    "#members tbody tr",
+                    "text('payload') && trace('selected')[0].x.length",
+                ),
+            }
+            for step, (target, condition) in steps.items():
+                time.sleep(PAUSE_SECONDS)
+                (seconds,) = _seconds_until(
+                    page,
+                    lambda target=target: page.dispatch_event(target, "click"),
+                    (condition, None),
+                )
+                report.row(step, report.at_most(1000 * seconds, RESPONSE_GOAL_MS, " ms"))
+
+
+def _ingest(report, daemon, browser):
+    columns = (
+        "Points a push",
+        "No page",
+        f"{PAGES} pages",
+        "Cores for browser and dashboard",
+        "Cost",
+    )
+    report.table("Ingest, in points a second, with pages open on the same machine", *columns)
+    for size in (1_000, 10):
+        with _filled(daemon, f"ingest-{size}", 3, 5 * CAPACITY, CAPACITY) as client:
+            batches, alone, watched, cores = _batches(size), [], [], []
+            for _ in range(ROUNDS):
+                alone.append(_rate(client, batches, ROUND_SECONDS))
+                with contextlib.ExitStack() as stack:
+                    pages = [
+                        stack.enter_context(_page(daemon, browser, client)) for _ in range(PAGES)
+                    ]
+                    _rate(client, batches, WARM_UP_SECONDS)
+                    spent = _onlookers_seconds(daemon)
+                    watched.append(_rate(client, batches, ROUND_SECONDS))
+                    cores.append((_onlookers_seconds(daemon) - spent) / ROUND_SECONDS)
+                    last = (_FIGURES_SHOW, f"{client.status().received:,} in all")
+                    for page in pages:
+                        _seconds_until(page, lambda: None, last)
+        cost = report.at_most(100 * (1 - median(watched) / median(alone)), COST_GOAL_PERCENT, "%")
+        report.row(f"{size:,}", *(figure(median(each)) for each in (alone, watched, cores)), cost)
+
+
+def _batches(size):
+    """The front keeps moving inward, so every push changes what the pages draw."""
+    points = sphere(100_003, 3, seed=3)
+    for start in itertools.count(0, size):
+        rows = np.arange(start, start + size)
+        yield points[rows % len(points)] * np.exp(-2e-7 * rows)[:, None]
+
+
+def _rate(client, batches, seconds):
+    started_at, points = time.perf_counter(), 0
+    while (elapsed := time.perf_counter() - started_at) < seconds:
+        points += len(client.push(next(batches)).outcomes)
+    return points / elapsed
+
+
+def _onlookers_seconds(daemon):
+    seconds = 0.0
+    for process in psutil.Process().children(recursive=True):
+        with contextlib.suppress(psutil.NoSuchProcess):
+            if process.pid != daemon.process.pid:
+                seconds += sum(process.cpu_times()[:2])
+    return seconds

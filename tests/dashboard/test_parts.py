@@ -1,0 +1,101 @@
+"""The parts that need no server."""
+
+from types import SimpleNamespace
+
+import numpy as np
+import pytest
+
+from hvarchive import Archive
+from hvarchive.dashboard.board import Board
+from hvarchive.dashboard.budget import Budget
+from hvarchive.dashboard.documents import payload_rows
+from hvarchive.dashboard.frames import MOST_DRAWN, TABLE_ROWS, make_frame, next_evicted
+from hvarchive.dashboard.pace import Pace
+from hvarchive.dashboard.replay import MOST_BYTES, MOST_FRAMES, Replay
+from tests.support.fronts import lattice, sphere
+
+
+def status(**fields):
+    defaults = {"uid": "u", "stretch": 0, "reference": None, "capacity": None}
+    return SimpleNamespace(**defaults | fields)
+
+
+@pytest.mark.parametrize("keep_extremes", [False, True])
+@pytest.mark.parametrize("worst", [4, 7, 10])
+@pytest.mark.parametrize("objectives", [2, 3, 4])
+def test_the_marked_member_is_the_one_that_leaves(objectives, worst, keep_extremes):
+    signs = np.array([-1] + [1] * (objectives - 1))
+    archive = Archive(worst * signs, 50, (signs < 0).tolist(), keep_extremes=keep_extremes)
+    archive.add_many(lattice(30, objectives, 9) * signs)
+    while len(archive) > 1:
+        before = set(archive.ids.tolist())
+        marked = next_evicted(archive.status(), archive.ids, archive.points, archive.contributions)
+        archive.resize(len(archive) - 1)
+        assert before - set(archive.ids.tolist()) == {marked}
+
+
+def test_a_sample_has_the_ends_of_each_column_and_holds_still():
+    ids, points = np.arange(20_000) * 3, sphere(20_000, 3)
+    values = np.random.default_rng(0).random(len(ids))
+    settings = status(reference=[2] * 3, capacity=10**6, maximize=None, keep_extremes=False)
+    frame = make_frame(settings, ids, points, values)
+    assert len(frame.ids) == MOST_DRAWN
+    np.testing.assert_array_equal(frame.points, points[frame.ids // 3])
+    for column in (ids, values, *points.T):
+        order = ids[column.argsort()]
+        assert {*order[:TABLE_ROWS], *order[-TABLE_ROWS:]} <= set(frame.ids)
+    later = make_frame(settings, ids[200:], points[200:], values[200:])
+    assert len(set(frame.ids) & set(later.ids)) > 0.95 * MOST_DRAWN
+
+
+@pytest.mark.parametrize("objectives", [2, 31])
+def test_the_replay_is_bounded_and_spans_the_run(objectives):
+    replay, ids, points = Replay(), np.arange(1000), np.zeros((1000, objectives))
+    for step in range(1, 3000):
+        now = status(sequence=step, received=step, hypervolume=step, size=1000)
+        replay.offer(make_frame(now, ids, points, None))
+    kept = replay.sequences()
+    assert 10 < len(kept) <= min(MOST_FRAMES, MOST_BYTES / points.nbytes)
+    assert (kept[0], kept[-1] > 2900, np.diff(kept).max() < 700) == (1, True, True)
+    now = status(uid="another", sequence=1, received=1, hypervolume=1, size=1000)
+    replay.offer(make_frame(now, ids, points, None))
+    assert replay.sequences() == [1]
+
+
+def test_pace_looks_back_within_the_stretch():
+    pace = Pace()
+    for tick in range(20_001):
+        pace.note(status(updated_at=tick / 100, received=3 * tick, hypervolume=tick / 50))
+    assert pace.points_per_second(200) == pytest.approx(300, rel=0.03)
+    assert pace.recent_gain(200) == pytest.approx(120, rel=0.01)
+    assert (pace.points_per_second(211), pace.recent_gain(261)) == (0, 0)
+    pace.note(status(stretch=1, updated_at=201, received=0, hypervolume=0))
+    pace.note(status(stretch=1, updated_at=203, received=8, hypervolume=5))
+    assert (pace.points_per_second(203), pace.recent_gain(203)) == (4, 5)
+
+
+def test_a_budget_keeps_work_to_its_share_however_long_it_was_idle():
+    now = 0.0
+    budget, runs = Budget(0.05, 1.0, lambda: now), 0
+    for tick in range(10_000):
+        now = 1000 + tick / 100
+        if budget.is_open:
+            budget.spend(0.5)
+            runs += 1
+    assert runs in (12, 13)  # A burst of one second, and 5% of a hundred.
+
+
+def test_a_slow_page_skips_to_the_newest():
+    board, seen = Board(), {}
+    for value in (1, 2, [float("nan"), "a\nb"]):
+        board.post("status", value)
+    assert board.news(seen) == b'event: status\ndata: [null,"a\\nb"]\n\n'
+    board.post("status", [float("nan"), "a\nb"])
+    assert board.news(seen) == b""
+
+
+def test_a_long_payload_is_shortened_and_says_so():
+    for payload in ("x" * 10**6, dict.fromkeys(range(1000)), {"k" * 10**5: 1}):
+        rows = payload_rows(payload)
+        assert sum(len(label + text) for label, text in rows) < 21_000
+        assert "Shortened" in rows[-1][1]
