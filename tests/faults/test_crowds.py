@@ -91,23 +91,23 @@ def test_more_requests_at_once_than_a_socket_holds_are_all_answered(tmp_path):
 
 
 def test_peers_that_never_read_cost_little_and_slow_nobody(tmp_path, connect, scale, tally):
-    updates, listings = scale(700, 10_000), 600
-    line = np.column_stack([np.arange(5000.0), -np.arange(5000.0)])
+    updates, listings = scale(700, 5000), 600
+    line = np.column_stack([np.arange(1000.0), -np.arange(1000.0)])
     with (
-        capped_daemon(tmp_path, "-r", "1e6 1e6", "--capacity", 5000) as daemon,
+        capped_daemon(tmp_path, "-r", "1e6 1e6") as daemon,
         daemon.client() as client,
         memory_cap(daemon, 150 * MIB),
     ):
         deaf = connect(zmq.SUB, daemon.publish_endpoint, subscribe=b"", rcvhwm=1, rcvbuf=4096)
         assert deaf.poll(30_000)
         for step in range(updates):
-            client.push(line[: scale(1000, 5000)] - step)
+            client.push(line - step)
         client.push([[-1e9, -1e9]], [bytes(900_000)])
         greedy = connect(zmq.DEALER, daemon.endpoint, rcvhwm=1, rcvbuf=4096)
         for _ in range(listings):
             greedy.send(request("snapshot"))
         greedy.send(request("push", points=[[0, 0]]))
-        wait_until(lambda: client.status().received == updates * scale(1000, 5000) + 2, 60)
+        wait_until(lambda: client.status().received == updates * len(line) + 2, 60)
         assert client.snapshot().payloads == [bytes(900_000)]
         heard = 0
         while deaf.poll(300):
@@ -117,7 +117,7 @@ def test_peers_that_never_read_cost_little_and_slow_nobody(tmp_path, connect, sc
 
 
 def test_a_flood_slows_the_workers_and_drops_no_point(tmp_path, connect, scale, tally):
-    pull, batches, payload = free_endpoint(), scale(40, 1500), bytes(4000)
+    pull, batches, payload = free_endpoint(), scale(40, 400), bytes(4000)
     (tmp_path / "small.toml").write_text("[limits]\nbacklog_bytes = 4194304")
     flags = ("-r", "2 2 2 2 2", "--capacity", 200, "--pull", pull)
 

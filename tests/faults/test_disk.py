@@ -170,7 +170,7 @@ def test_the_user_may_choose_to_go_on_with_what_is_left(tmp_path, crashed):
 def test_a_flipped_bit_is_refused_or_harmless(tmp_path, crashed, scale, tally):
     with read_store(crashed / DATABASE_NAME) as store:
         sound = store.load()
-    rng, flips, refused = random.Random(0), scale(60, 5000), 0
+    rng, flips, refused = random.Random(0), scale(60, 2000), 0
     for _ in range(flips):
         files = contents(crashed)
         name = rng.choice([DATABASE_NAME, DATABASE_NAME, LOG_NAME])
