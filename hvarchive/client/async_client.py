@@ -113,6 +113,12 @@ class AsyncClient(BaseClient):
     def _keep_pumping(self) -> None:
         if self._pump is None or self._pump.done():
             self._pump = asyncio.create_task(self._move_frames())
+            self._pump.add_done_callback(self._replace_pump)
+
+    def _replace_pump(self, pump: asyncio.Task[None]) -> None:
+        # The end of `asyncio.run` cancels every task, and some of them then flush.
+        if pump.cancelled() and any(not waiter.done() for waiter in self._waiters):
+            self._keep_pumping()
 
     async def _move_frames(self) -> None:
         try:

@@ -90,6 +90,22 @@ def test_more_requests_at_once_than_a_socket_holds_are_all_answered(tmp_path):
         assert asyncio.run(ask(daemon)) == [[]] * 2500
 
 
+def test_workers_cancelled_by_the_end_of_their_event_loop_still_flush(tmp_path):
+    async def work(daemon):
+        async with AsyncClient(daemon.endpoint) as client:
+            await client.submit([1, 1])
+            await asyncio.sleep(60)
+
+    async def start_and_leave(daemon):
+        tasks = [asyncio.create_task(work(daemon)) for _ in range(20)]
+        await asyncio.sleep(0.01)
+        return tasks
+
+    with Daemon(tmp_path) as daemon, daemon.client() as client:
+        asyncio.run(start_and_leave(daemon))
+        assert client.status().received == 20
+
+
 def test_peers_that_never_read_cost_little_and_slow_nobody(tmp_path, connect, scale, tally):
     updates, listings = scale(700, 5000), 600
     line = np.column_stack([np.arange(1000.0), -np.arange(1000.0)])
@@ -117,7 +133,7 @@ def test_peers_that_never_read_cost_little_and_slow_nobody(tmp_path, connect, sc
 
 
 def test_a_flood_slows_the_workers_and_drops_no_point(tmp_path, connect, scale, tally):
-    pull, batches, payload = free_endpoint(), scale(40, 400), bytes(4000)
+    pull, batches, payload = free_endpoint(), scale(60, 400), bytes(4000)
     (tmp_path / "small.toml").write_text("[limits]\nbacklog_bytes = 4194304")
     flags = ("-r", "2 2 2 2 2", "--capacity", 200, "--pull", pull)
 
@@ -138,12 +154,13 @@ def test_a_flood_slows_the_workers_and_drops_no_point(tmp_path, connect, scale, 
     with (
         capped_daemon(tmp_path, *flags, "--config", tmp_path / "small.toml") as daemon,
         daemon.client() as client,
-        memory_cap(daemon, 100 * MIB),
+        # The senders' queues in ZeroMQ take up to about 50 MiB, and folding the journal as much.
+        memory_cap(daemon, 200 * MIB),
     ):
         asyncio.run(flood())
         points = 1200 * batches
         wait_until(lambda: client.status().received == points, 60)
-    tally(points=points, mebibytes_sent=points * len(payload) // MIB, mebibytes_allowed=100)
+    tally(points=points, mebibytes_sent=points * len(payload) // MIB, mebibytes_allowed=200)
 
 
 def nested(depth):
