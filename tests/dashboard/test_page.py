@@ -144,6 +144,17 @@ def test_three_objectives_keep_their_rotation_and_enclose_their_volume(page, sho
     page.check("#solid")
     wait_until(lambda: plotted(page, "front", "dominated solid"))
     assert page.evaluate(eye) == pytest.approx(turned, abs=0.01)
+    drag(page, (400, 500), (480, 520))
+    wait_until(lambda: page.evaluate(eye) != pytest.approx(turned, abs=0.1))
+    assert page.text_content("#member-title") == "Selected member"
+
+    # Left alone, the scene asks for no more frames, and then a notch of the wheel is a small step.
+    ticked = "document.getElementById('front')._fullLayout.scene._scene.camera.view.lastT()"
+    wait_until(lambda: page.evaluate(f"performance.now() - {ticked}") > 1500)
+    before = np.linalg.norm(page.evaluate(eye))
+    page.mouse.wheel(0, -50)
+    wait_until(lambda: np.linalg.norm(page.evaluate(eye)) < 0.999 * before)
+    assert np.linalg.norm(page.evaluate(eye)) > 0.3 * before
 
     # Seen along an axis, each unit column is solid from its nearest face to its farthest.
     corners = [np.reshape(plotted(page, "front", "dominated solid", a), (-1, 4)) for a in "xyz"]

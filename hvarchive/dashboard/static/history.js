@@ -116,6 +116,7 @@ function figure() {
       xaxis: {
         ...axisStyle(axis.title), type: axis.type, nticks: 6, tickangle: 0,
         exponentformat: "B", minexponent: 3, minorloglabels: "complete",
+        dtick: axis.type === "log" && places.at(-1) > 100 * places.find(Boolean) ? 1 : undefined,
       },
       yaxis: {
         ...axisStyle(showsGap() ? `target − ${value}` : value), type: showsGap() ? "log" : "linear",

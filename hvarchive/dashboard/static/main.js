@@ -9,12 +9,14 @@ import { startMember } from "./member.js";
 import { startMembers } from "./members.js";
 import { startNotices } from "./notices.js";
 import { startReplay } from "./replay.js";
+import { startResting } from "./rest.js";
 import { startTheme } from "./theme.js";
 import { startWorkers } from "./workers.js";
 
 const report = byId("report");
 const source = report ? embedded(JSON.parse(report.textContent)) : live;
 
+startResting();
 startTheme();
 startHeader();
 startNotices();

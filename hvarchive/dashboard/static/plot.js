@@ -3,9 +3,11 @@
 import { byId, setText } from "./dom.js";
 import { moveByKey } from "./keys.js";
 import { Pointer } from "./pointer.js";
-import { addView, choose, state } from "./state.js";
+import { wake } from "./rest.js";
+import { addPlot, addView, choose, state } from "./state.js";
 
 const CONFIG = { displayModeBar: false, showTips: false, doubleClick: false, showAxisRangeEntryBoxes: false };
+const READING_MS = 3000;
 
 /** plotly.js reads tags and entities in every text. */
 export const plain = (text) => text.replaceAll("&", "&amp;").replaceAll("<", "&lt;").replaceAll(">", "&gt;");
@@ -52,11 +54,13 @@ export class Plot {
     new IntersectionObserver((entries) => (this.#isVisible = entries.at(-1).isIntersecting)).observe(element);
     // Another archive's plot must not linger under this one's name.
     addView(["archive"], () => this.#clear());
-    addView([...keys, "palette", own], () => this.#draw(), { isCostly: true, isHeld: (isUrgent) => this.#isHeld(isUrgent) });
+    addPlot([...keys, "palette", own], () => this.#draw(), (isUrgent) => this.#isHeld(isUrgent));
   }
 
   #isHeld(isUrgent) {
-    return this.#pointer.isBusy || !(this.#isVisible || isUrgent);
+    const { isBusy, place, movedAt } = this.#pointer;
+    const isBeingRead = place && !byId("tooltip").hidden && performance.now() - movedAt < READING_MS;
+    return isBusy || (!isUrgent && (isBeingRead || !this.#isVisible));
   }
 
   async #draw() {
@@ -69,11 +73,17 @@ export class Plot {
     if (isNew) this.#clear();
     else this.#keepView(layout);
     this.#kind = revision;
+    if (layout.scene && this.#pointer.place) {
+      // A scene remembers the hovered point by its row, which may now be another member's.
+      this.#pointer.place = null;
+      this.#tell(null);
+    }
     await Plotly.react(element, data, {
       width: element.clientWidth, height: element.clientHeight, margin: { l: 8, r: 14, t: 10, b: 8 },
       paper_bgcolor: card, plot_bgcolor: card, font: { family: font, size: 12, color: muted },
       showlegend: false, hovermode: "closest", ...layout,
     }, CONFIG);
+    wake();
     if (isNew && this.#kind) this.#listen();
     return isNew;
   }

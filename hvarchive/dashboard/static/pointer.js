@@ -6,6 +6,7 @@ const WHEEL_MS = 400;
 export class Pointer {
   /** Where it is in the window, or null if it is not over the plot. */
   place = null;
+  movedAt = -Infinity;
   #pressedAt = null;
   #hasDragged = false;
   #wheeledAt = -Infinity;
@@ -18,7 +19,10 @@ export class Pointer {
       this.place = this.#pressedAt = placeOf(event);
       this.#hasDragged = false;
     }, true);
-    element.addEventListener("pointermove", (event) => (this.place = placeOf(event)), true);
+    element.addEventListener("pointermove", (event) => {
+      this.place = placeOf(event);
+      this.movedAt = performance.now();
+    }, true);
     element.addEventListener("pointerleave", () => {
       this.place = null;
       onLeave();

@@ -3,6 +3,8 @@
 // A view names the keys that it depends on. What the user does is drawn at once. What the daemon
 // sends is drawn within a budget, so that open pages leave the machine to the optimizers.
 
+import { plotBudget, textBudget } from "./budget.js";
+
 export const state = {
   // From the server.
   overview: null, status: null, front: null, history: null, workers: null, overlays: {},
@@ -15,22 +17,27 @@ export const state = {
 
 export const shownFront = () => state.earlierFront ?? state.front;
 
-// The share of the time that all pages together spend on one plot, and that of a page in use.
-const IDLE_SHARE = 0.04;
-const ACTIVE_SHARE = 0.2;
-const ACTIVE_MS = 10_000;
-const BURST_MS = 600;
 const RETRY_MS = 100;
-
+// Once the archive has been still for this long, a plot catches up whatever its budget says.
+const STILL_MS = 1500;
+const pages = () => state.overview?.pages || 1;
 const views = [];
-let activeAt = -Infinity;
+// Cheap views are drawn together, since their real cost is the frame that the browser paints.
+const sharedBudget = textBudget(pages);
 let isPlanned = false;
 let retry = null;
+let movedAt = 0;
 
-/** `isHeld(isUrgent)` puts drawing off, as during a drag. A costly view keeps to the budget;
- * its `draw` may answer true for a first drawing, whose cost says nothing of the next. */
-export function addView(keys, draw, { isCostly = false, isHeld = () => false } = {}) {
-  views.push({ keys, draw, isCostly, isHeld, isDue: true, credit: BURST_MS, paidAt: 0 });
+export function addView(keys, draw) {
+  views.push({ keys, draw, isDue: true, isUrgent: true });
+}
+
+/**
+ * A plot has a budget of its own, and `isHeld(isUrgent)` puts it off, as during a drag.
+ * `draw` answers true for a first drawing, whose cost says nothing of the next.
+ */
+export function addPlot(keys, draw, isHeld) {
+  views.push({ keys, draw, isHeld, budget: plotBudget(pages), isDue: true, isUrgent: true });
 }
 
 export const choose = (changes) => change(changes, true);
@@ -39,13 +46,16 @@ export const receive = (changes) => change(changes, false);
 function change(changes, isUrgent) {
   const keys = Object.keys(changes).filter((key) => state[key] !== changes[key]);
   const isFirst = keys.some((key) => state[key] === null);
+  if (changes.status && changes.status.sequence !== state.status?.sequence) movedAt = performance.now();
   Object.assign(state, changes);
   for (const view of views) {
     if (!keys.some((key) => view.keys.includes(key))) continue;
     view.isDue = true;
     view.isUrgent ||= isUrgent || isFirst;
   }
-  plan();
+  // Events come in bunches, which share one drawing if it waits for the next task.
+  if (isUrgent || isFirst) plan();
+  else if (keys.length) retry ??= setTimeout(drawDue);
 }
 
 function plan() {
@@ -54,52 +64,52 @@ function plan() {
 }
 
 function drawDue() {
-  isPlanned = false;
-  if (document.hidden) return;
-  for (const view of views) {
-    if (!view.isDue || view.isDrawing || view.isHeld(view.isUrgent)) continue;
-    if (view.isCostly && !view.isUrgent && credit(view) < 0) continue;
-    draw(view);
-  }
   clearTimeout(retry);
-  if (views.some((view) => view.isDue)) retry = setTimeout(drawDue, RETRY_MS);
+  [isPlanned, retry] = [false, null];
+  if (document.hidden) return;
+  const texts = views.filter((view) => view.isDue && !view.budget);
+  const isUrgent = texts.some((view) => view.isUrgent);
+  if (isUrgent || (texts.length && sharedBudget.isOpen())) {
+    if (!isUrgent) sharedBudget.spend(1);
+    texts.forEach(drawText);
+  }
+  for (const view of views) {
+    if (!view.isDue || !view.budget || view.isDrawing || view.isHeld(view.isUrgent)) continue;
+    if (view.isUrgent || view.budget.isOpen() || performance.now() - movedAt > STILL_MS) drawPlot(view);
+  }
+  if (views.some((view) => view.isDue)) retry ??= setTimeout(drawDue, RETRY_MS);
 }
 
-function credit(view) {
-  const now = performance.now();
-  const share = now - activeAt < ACTIVE_MS ? ACTIVE_SHARE : IDLE_SHARE / (state.overview?.pages || 1);
-  view.credit = Math.min(BURST_MS, view.credit + share * (now - view.paidAt));
-  view.paidAt = now;
-  return view.credit;
+function drawText(view) {
+  view.isDue = view.isUrgent = false;
+  try {
+    view.draw();
+  } catch (error) {
+    reportError(error); // The other views go on.
+  }
 }
 
 const nextFrame = () => new Promise(requestAnimationFrame);
 
-async function draw(view) {
+async function drawPlot(view) {
+  view.isDrawing = true;
   try {
-    if (!view.isCostly) {
-      view.isDue = false;
-      return view.draw();
-    }
-    view.isDrawing = true;
     // The figures reach the screen first.
     await nextFrame();
     await new Promise(setTimeout);
     if (view.isHeld(view.isUrgent)) return;
+    const { isUrgent } = view;
     view.isDue = view.isUrgent = false;
     const startedAt = performance.now();
-    const isFree = await view.draw();
+    const isFirst = await view.draw();
     // Painting is part of the cost, and is over by the second frame from now.
     await nextFrame();
     await nextFrame();
-    if (!isFree) view.credit = credit(view) - Math.min(performance.now() - startedAt, BURST_MS);
+    if (!isFirst && !isUrgent) view.budget.spend(performance.now() - startedAt);
   } finally {
-    if (view.isDrawing) plan();
     view.isDrawing = false;
+    plan();
   }
 }
 
-for (const kind of ["pointermove", "pointerdown", "keydown"]) {
-  addEventListener(kind, () => (activeAt = performance.now()), { passive: true });
-}
 document.addEventListener("visibilitychange", plan);
