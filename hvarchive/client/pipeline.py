@@ -85,7 +85,8 @@ class Pipeline:
 
     def _collect(self, parcel: Parcel) -> None:
         while parcel.calls and parcel.calls[0].done:
-            call = parcel.calls.pop(0)
+            # A failed call stays first, so that no later answer is taken in its place.
+            call = parcel.calls[0]
             if call.answer is None:
                 assert call.error is not None
                 if isinstance(call.error, UnreachableError | AccessError):
@@ -95,6 +96,7 @@ class Pipeline:
                     self._fail(parcel, call.error)
                     self._exchange.limits = None
                 return
+            del parcel.calls[0]
             parcel.answers.append(call.answer)
             parcel.acknowledged += len(call.answer["outcomes"])
             self.last_answer = call.answer
@@ -114,7 +116,7 @@ class Pipeline:
         self.close_buffer()
         for parcel in list(self.parcels):
             # A later parcel's answer may have come although an earlier one's was lost.
-            if parcel.calls and parcel.calls[0].answer is not None:
+            if not parcel.done and parcel.calls and parcel.calls[0].answer is not None:
                 self._collect(parcel)
             if not parcel.done:
                 self._fail(parcel, error)

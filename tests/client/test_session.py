@@ -1,5 +1,6 @@
 """The client's logic against the daemon's, over a link that the test controls."""
 
+import msgpack
 import numpy as np
 import pytest
 
@@ -78,3 +79,19 @@ def test_a_listing_starts_over_when_the_daemon_restarts_between_pages():
     restarts = [link.bench.restart]
     link.on_step = lambda: restarts and restarts.pop()()
     assert link.run(link.session.snapshot()).points.tolist() == STAIRS[:3]
+
+
+def test_a_later_answer_does_not_pass_for_a_lost_earlier_one():
+    link = Link(Bench(limits=Limits(batch_points=2)), timeout=1)
+    receive = link.session.exchange.receive
+
+    def lose_the_first_answer(frame):
+        if msgpack.unpackb(frame).get("first_id") == 0:
+            link.is_up = False
+        else:
+            receive(frame)
+
+    link.session.exchange.receive = lose_the_first_answer
+    with pytest.raises(UnreachableError) as caught:
+        link.run(link.session.push(STAIRS[:4]))
+    assert caught.value.unsent.points == STAIRS[:4]
