@@ -115,7 +115,9 @@ class Follower:
             self._is_measuring_due = False
             if status.reference is not None and status.size:
                 client = self._link.client(self._archive)
-                self._measuring = Measurement(status, front.ids, front.points, client)
+                self._measuring = Measurement(
+                    status, front.ids, front.points, client, self._measured
+                )
                 self._collect(status, _PATIENCE_SECONDS)
         values, is_settled = None, False
         if (measured := self._measured) and measured.is_of(status):
@@ -134,7 +136,9 @@ class Follower:
             measuring.abandon()
         if measuring.wait(patience_seconds):
             self._measuring = None
-            self._measuring_budget.spend(measuring.cost_seconds)
+            # Charged in full, a slow measurement would leave the colours stale for many minutes.
+            cost = measuring.cost_seconds
+            self._measuring_budget.spend(min(cost, 0.5 + cost / 10))
             if measuring.values is None:
                 self._is_measuring_due = True
             else:

@@ -3,6 +3,7 @@
 from types import SimpleNamespace
 
 import numpy as np
+import pygmo
 import pytest
 
 from hvarchive import Archive
@@ -10,9 +11,10 @@ from hvarchive.dashboard.board import Board
 from hvarchive.dashboard.budget import Budget
 from hvarchive.dashboard.documents import payload_rows
 from hvarchive.dashboard.frames import MOST_DRAWN, TABLE_ROWS, make_frame, next_evicted
+from hvarchive.dashboard.measuring import Measurement
 from hvarchive.dashboard.pace import Pace
 from hvarchive.dashboard.replay import MOST_BYTES, MOST_FRAMES, Replay
-from tests.support.fronts import lattice, sphere
+from tests.support.fronts import advancing, lattice, sphere
 
 
 def status(**fields):
@@ -32,6 +34,22 @@ def test_the_marked_member_is_the_one_that_leaves(objectives, worst, keep_extrem
         marked = next_evicted(archive.status(), archive.ids, archive.points, archive.contributions)
         archive.resize(len(archive) - 1)
         assert before - set(archive.ids.tolist()) == {marked}
+
+
+@pytest.mark.parametrize("objectives", [2, 4])
+def test_measuring_step_by_step_agrees_with_measuring_afresh(objectives):
+    points, reference = advancing(400, objectives, 100), [0.95] * objectives
+    archive = Archive(reference, 100)
+    measurement = None
+    for batch in np.split(points, [300, *range(302, 360, 2)]):
+        archive.add_many(batch)
+        now = status(**vars(archive.status()))
+        measurement = Measurement(now, archive.ids, archive.points, None, measurement)
+        assert measurement.wait(30)
+        is_inside = (archive.points < reference).all(axis=1)
+        expected = np.zeros(len(archive))
+        expected[is_inside] = pygmo.hypervolume(archive.points[is_inside]).contributions(reference)
+        np.testing.assert_allclose(measurement.values, expected, atol=1e-14)
 
 
 def test_a_sample_has_the_ends_of_each_column_and_holds_still():

@@ -6,7 +6,7 @@ import pytest
 from prometheus_client.parser import text_string_to_metric_families
 
 from tests.support.browser import dashboard_url
-from tests.support.daemon import Daemon, free_endpoint, wait_until
+from tests.support.daemon import Daemon, free_endpoint, run_command, wait_until
 from tests.support.dashboard import get_json, next_event, request, separate_dashboard
 from tests.support.fronts import sphere
 
@@ -107,6 +107,19 @@ def test_a_token_guards_the_archives_and_an_absent_daemon_is_reported():
         assert get_json(f"{url}/healthz", 503) == {"status": "unreachable"}
         with request(f"{url}/metrics", Authorization="Bearer sesame", Host="a.invalid") as response:
             assert b"hvarchive_up 0.0" in response.read()
+
+
+def test_a_daemon_with_keys_is_shown_and_no_key_is(tmp_path):
+    run_command("keys", "add", "ada", cwd=tmp_path).check_returncode()
+    flags = ("--keys", tmp_path / "hvarchive-keys", "--http", "127.0.0.1:0")
+    with (
+        Daemon(tmp_path, *flags) as daemon,
+        request(f"{dashboard_url(daemon.log)}/page/default/events") as stream,
+    ):
+        assert next_event(stream, "status")["received"] == 0
+        with request(stream.url) as second:
+            overview = next_event(second, "overview")
+    assert (overview["endpoint"], overview["has_keys"]) == (daemon.endpoint, True)
 
 
 @pytest.mark.parametrize("engine", ["local", "sampled"])

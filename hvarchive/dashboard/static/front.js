@@ -103,13 +103,14 @@ function notes(front) {
     view === "parallel" && "Drag along an axis to filter. Click a line at an axis to select it.",
     hasSolid(front) && state.showsSolid && "Axes are turned so that better is up and toward you.",
     front.objectives === 3 && !canDrawSpace() && "The 3-D view needs WebGL, which this browser has turned off.",
-    !front.is_settled && front.contributions.some(Boolean) && front.size > front.ids.length && "Colours are from a little earlier.",
+    !front.is_settled && front.contributions.some(Boolean) && "Colours are from an earlier moment.",
   ];
 }
 
 function drawPanel() {
   const front = shownFront();
   if (!front) return;
+  show("sampled", front.ids.length < front.size);
   drawChoices(front);
   drawKey(front);
   setText("front-note", notes(front).filter(Boolean).join(" "));

@@ -16,7 +16,7 @@ export function axisStyle(title) {
   const { grid, muted } = state.palette;
   return {
     title: { text: plain(title), font: { size: 12.5, color: muted }, standoff: 10 },
-    gridcolor: grid, zeroline: false, automargin: true, ticklabelstandoff: 4, exponentformat: "e", minexponent: 5, separatethousands: true,
+    gridcolor: grid, zeroline: false, automargin: true, ticklabelstandoff: 4, exponentformat: "e", minexponent: 7, separatethousands: true,
   };
 }
 

@@ -38,20 +38,21 @@ function referenceEdges(front, axes) {
 export function spaceFigure(front, axes, isSolid) {
   const { isDark, muted } = state.palette;
   const sceneAxis = (axis) => {
-    // A scene decodes entities and then looks for tags, so a "<" must not be followed by a name.
+    // A scene knows tags but no entities, so an invisible character breaks the tags up.
     const title = objectiveTitle(front, axis, 24).replaceAll("<", "<\u200b");
-    const { automargin, ticklabelstandoff, ...style } = axisStyle(title);
+    const { automargin, ticklabelstandoff, ...style } = axisStyle("");
     return {
-      ...style, gridcolor: isDark ? "#3a4656" : "#c9d0da", nticks: 7, tickfont: { size: 11, color: muted }, showspikes: false, showbackground: false,
+      ...style, title: { text: title, font: style.title.font },
+      gridcolor: isDark ? "#3a4656" : "#c9d0da", nticks: 7, tickfont: { size: 11, color: muted }, showspikes: false, showbackground: false,
       // The solid's steps face the best corner, so that is turned up and toward the viewer.
       autorange: isSolid && !front.maximize[axis] ? "reversed" : true,
     };
   };
   const [xaxis, yaxis, zaxis] = axes.map(sceneAxis);
-  const size = front.ids.length > 400 ? 3.2 : front.ids.length > 60 ? 4.5 : 6;
+  const away = innerWidth < 620 ? 1.35 : 1;
+  const size = (front.ids.length > 400 ? 3.2 : front.ids.length > 60 ? 4.5 : 6) / away;
   const solid = isSolid ? [0, 1, 2].map((across) => faces(front, across)) : [];
   const edges = front.reference && !isSolid ? [referenceEdges(front, axes)] : [];
-  const away = innerWidth < 620 ? 1.4 : 1;
   const camera = { eye: { x: 1.6 * away, y: 1.15 * away, z: 0.7 * away }, center: { x: 0, y: 0, z: -0.16 } };
   return {
     data: [...solid.filter(({ x }) => x.length), ...edges, ...memberTraces(front, axes, size)],
