@@ -33,6 +33,7 @@ Steps = Generator[Future[Any] | Literal["release"] | None, None, T]
 Job = Steps[Message]
 
 CHANGING_OPERATIONS = frozenset({"push", "reset", "remove", "resize", "set_reference"})
+LISTING_OPERATIONS = frozenset({"snapshot", "members", "sample"})
 RECHECK = "recheck"
 UNNAMED_WORKER = "unnamed"
 

@@ -104,6 +104,8 @@ class Loop:
         body = frames.pop()
         if len(frames) == 1 or (len(frames) <= _MOST_ENVELOPE_FRAMES and _is_envelope(frames)):
             self._service.receive(tuple(frames), body, role)
+            if self._service.replies:
+                self._send()
         else:
             error = ProtocolError("a request is one frame, after the socket's own envelope")
             envelope = frames[:2] if frames[1] == b"" else frames[:1]

@@ -15,7 +15,7 @@ from hvarchive.daemon.backups import Backups
 from hvarchive.daemon.catalog import Catalog
 from hvarchive.daemon.context import Context, Envelope, Request
 from hvarchive.daemon.hosted import without_payload
-from hvarchive.daemon.jobs import CHANGING_OPERATIONS, RECHECK, recheck_effort
+from hvarchive.daemon.jobs import CHANGING_OPERATIONS, LISTING_OPERATIONS, RECHECK, recheck_effort
 from hvarchive.daemon.lane import Lane, as_refusal
 from hvarchive.daemon.logs import Complaints
 from hvarchive.daemon.pages import Pages
@@ -38,6 +38,8 @@ RECHECK_SECONDS = 60.0
 
 _RECHECK_EFFORT, _RECHECK_EFFORT_AT_START = 5e7, 2e9
 _TURN_STEPS = 1024
+# A turn holds all its answers until it ends, and each of these may be a whole page.
+_TURN_LISTINGS = 8
 _WELCOME_SECONDS = 0.02
 
 log = logging.getLogger(__name__)
@@ -139,14 +141,16 @@ class Service:
 
     def _work(self) -> None:
         active, clock = self._active, self._context.monotonic
-        deadline, stalled = clock() + self._context.turn_seconds, 0
+        deadline, stalled, listings = clock() + self._context.turn_seconds, 0, 0
         for _ in range(_TURN_STEPS):
             lane = active[0]
             active.rotate(-1)
             if lane.can_step:
                 lane.step()
                 stalled = 0
-                if clock() >= deadline:
+                if lane.answers and lane.answers[-1][0].message["op"] in LISTING_OPERATIONS:
+                    listings += 1
+                if listings >= _TURN_LISTINGS or clock() >= deadline:
                     return
             elif (stalled := stalled + 1) >= len(active):
                 return

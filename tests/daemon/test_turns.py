@@ -117,3 +117,12 @@ def test_deleting_an_archive_ends_its_slow_batch():
     dropped, deleted = bench.settle()
     assert (dropped["error"]["code"], deleted["deleted"]) == ("unknown_archive", True)
     assert bench.published[-1]["type"] == "deleted"
+
+
+def test_a_turn_holds_only_a_few_pages():
+    bench = Bench()
+    for _ in range(100):
+        bench.send("snapshot")
+    bench.service.turn()
+    assert len(bench.replies()) == 8
+    assert len(bench.settle()) == 92
