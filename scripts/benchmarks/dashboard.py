@@ -17,7 +17,8 @@ from tests.support.fronts import sphere
 CAPACITY, LARGE, PAGES = 1_000, 100_000, 5
 CHANGE_GOAL_MS, RESPONSE_GOAL_MS, COST_GOAL_PERCENT = 500, 1_000, 20
 CHANGES, PAUSE_SECONDS = 7, 2.0
-ROUNDS, WARM_UP_SECONDS, ROUND_SECONDS = 3, 4.0, 8.0
+# A watched round is long enough for every page to redraw its plots.
+ROUNDS, WARM_UP_SECONDS, ALONE_SECONDS, WATCHED_SECONDS = 2, 4.0, 8.0, 21.0
 
 # Resolves to the time at which the frame that first meets the condition has been painted.
 _PAINTED = """(argument) => {
@@ -140,15 +141,15 @@ def _ingest(report, daemon, browser):
         with _filled(daemon, f"ingest-{size}", 3, 5 * CAPACITY, CAPACITY) as client:
             batches, alone, watched, cores = _batches(size), [], [], []
             for _ in range(ROUNDS):
-                alone.append(_rate(client, batches, ROUND_SECONDS))
+                alone.append(_rate(client, batches, ALONE_SECONDS))
                 with contextlib.ExitStack() as stack:
                     pages = [
                         stack.enter_context(_page(daemon, browser, client)) for _ in range(PAGES)
                     ]
                     _rate(client, batches, WARM_UP_SECONDS)
                     spent = _onlookers_seconds(daemon)
-                    watched.append(_rate(client, batches, ROUND_SECONDS))
-                    cores.append((_onlookers_seconds(daemon) - spent) / ROUND_SECONDS)
+                    watched.append(_rate(client, batches, WATCHED_SECONDS))
+                    cores.append((_onlookers_seconds(daemon) - spent) / WATCHED_SECONDS)
                     last = (_FIGURES_SHOW, f"{client.status().received:,} in all")
                     for page in pages:
                         _seconds_until(page, lambda: None, last)

@@ -134,6 +134,8 @@ def test_three_objectives_keep_their_rotation_and_enclose_their_volume(page, sho
     wait_until(
         lambda: page.evaluate("!!document.getElementById('front')._fullLayout.scene?._scene")
     )
+    title = page.evaluate("document.getElementById('front').layout.scene.xaxis.title.text")
+    assert title == LINK.replace("<", "<\u200b") + " (min)"
     first = page.evaluate(eye)
     page.press("#front", "ArrowLeft")
     wait_until(lambda: page.evaluate(eye) != pytest.approx(first, abs=0.1))

@@ -28,7 +28,8 @@ function budget(allowance) {
 }
 
 /** Counts drawings: four a second, down to one as more pages open. */
-export const textBudget = (pages) => budget(() => [(isInUse() ? 4 : Math.max(1, 4 / pages())) / 1000, 3]);
+export const textBudget = (pages) =>
+  budget(() => [(isInUse() ? 4 : Math.max(1, 4 / pages())) / 1000, 3]);
 
 /** Counts milliseconds. */
 export const plotBudget = (pages) =>

@@ -2,7 +2,13 @@
 
 import { indices } from "./format.js";
 
-const VIRIDIS = [[68, 1, 84], [59, 82, 139], [33, 145, 140], [94, 201, 98], [253, 231, 37]];
+const VIRIDIS = [
+  [68, 1, 84],
+  [59, 82, 139],
+  [33, 145, 140],
+  [94, 201, 98],
+  [253, 231, 37],
+];
 export const SHADES = 16;
 export const GREY = SHADES;
 
@@ -16,7 +22,10 @@ function viridis(place) {
 /** A colour for each shade, then grey. The end that would fade into the background is left off. */
 export function shadeColours({ isDark, grey }) {
   const [start, end] = isDark ? [0.2, 1] : [0, 0.93];
-  return [...indices(SHADES).map((shade) => viridis(start + ((end - start) * shade) / (SHADES - 1))), grey];
+  return [
+    ...indices(SHADES).map((shade) => viridis(start + ((end - start) * shade) / (SHADES - 1))),
+    grey,
+  ];
 }
 
 const shadings = new WeakMap();

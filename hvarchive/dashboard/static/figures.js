@@ -34,29 +34,49 @@ function drawOutcomes({ counts, received }) {
       const part = swatch(`var(--${name})`);
       part.style.flex = `${(1000 * counts[name]) / received} 0 2px`;
       return part;
-    }));
+    }),
+  );
   rebuild(byId("outcomes"), shares, () => {
     if (!shares.length) return [make("li", {}, "none yet")];
     return shares.map(([name, share]) =>
-      make("li", { title: `These ${MEANINGS[name]}` }, swatch(`var(--${name})`), `${share} ${name}`));
+      make(
+        "li",
+        { title: `These ${MEANINGS[name]}` },
+        swatch(`var(--${name})`),
+        `${share} ${name}`,
+      ),
+    );
   });
 }
 
 function draw() {
   const { status } = state;
   if (!status) return;
-  const { hypervolume, recent_gain: gain, points_per_second: rate, improved_at: improvedAt } = status;
-  setText("hypervolume", status.is_estimate ? `≈ ${number(hypervolume, 5)}` : number(hypervolume, 8));
+  const {
+    hypervolume,
+    recent_gain: gain,
+    points_per_second: rate,
+    improved_at: improvedAt,
+  } = status;
+  setText(
+    "hypervolume",
+    status.is_estimate ? `≈ ${number(hypervolume, 5)}` : number(hypervolume, 8),
+  );
   byId("hypervolume").title = hypervolume;
   setText("hypervolume-note", valueNote(status));
   setText("gain", `${gain > 0 ? "+" : ""}${number(gain, 3)}`);
-  setText("gain-note", gain && hypervolume ? `${percent(Math.abs(gain) / hypervolume)} of the value` : "no change");
+  setText(
+    "gain-note",
+    gain && hypervolume ? `${percent(Math.abs(gain) / hypervolume)} of the value` : "no change",
+  );
   setText("improved", improvedAt ? ago(status.now - improvedAt) : "not yet");
   setText("improved-note", improvedAt ? moment(improvedAt) : "");
   setText("size", count(status.size));
-  setText("capacity", status.capacity ? `of ${count(status.capacity)}` : "with no bound");
+  setText("capacity", status.capacity ? `of ${count(status.capacity)}` : "");
+  show("unbounded", !status.capacity);
   show("fullness", status.capacity);
-  byId("fullness").firstChild.style.width = `${(100 * status.size) / (status.capacity ?? Infinity)}%`;
+  byId("fullness").firstChild.style.width =
+    `${(100 * status.size) / (status.capacity ?? Infinity)}%`;
   setText("rate", rate >= 100 ? count(rate) : number(rate, 2));
   setText("received", `${count(status.received)} in all`);
   drawOutcomes(status);

@@ -42,7 +42,12 @@ export function ago(seconds) {
 }
 
 const moments = new Intl.DateTimeFormat(undefined, {
-  month: "short", day: "numeric", hour: "2-digit", minute: "2-digit", second: "2-digit", hourCycle: "h23",
+  month: "short",
+  day: "numeric",
+  hour: "2-digit",
+  minute: "2-digit",
+  second: "2-digit",
+  hourCycle: "h23",
 });
 export const moment = (seconds) => moments.format(seconds * 1000);
 

@@ -19,7 +19,8 @@ function viewsOf({ objectives }) {
 }
 
 const viewOf = (front) => (viewsOf(front).includes(state.view) ? state.view : viewsOf(front)[0]);
-const hasSolid = (front) => viewOf(front) === "space" && front.objectives === 3 && Boolean(front.reference);
+const hasSolid = (front) =>
+  viewOf(front) === "space" && front.objectives === 3 && Boolean(front.reference);
 
 function axesOf(front) {
   const [all, view] = [indices(front.objectives), viewOf(front)];
@@ -43,12 +44,18 @@ function figure() {
 
 function axisBox(front, axis) {
   const onchange = ({ target }) => {
-    const hiddenAxes = state.hiddenAxes.filter((other) => other !== axis).concat(target.checked ? [] : [axis]);
+    const hiddenAxes = state.hiddenAxes
+      .filter((other) => other !== axis)
+      .concat(target.checked ? [] : [axis]);
     const { [axis]: dropped, ...brushes } = state.brushes;
     if (front.objectives - hiddenAxes.length < 2) target.checked = true;
     else choose({ hiddenAxes, brushes });
   };
-  const box = make("input", { type: "checkbox", checked: !state.hiddenAxes.includes(axis), onchange });
+  const box = make("input", {
+    type: "checkbox",
+    checked: !state.hiddenAxes.includes(axis),
+    onchange,
+  });
   return make("label", {}, box, make("span", {}, objectiveName(front, axis)));
 }
 
@@ -64,16 +71,26 @@ function axisPicker(place) {
 function drawChoices(front) {
   const [view, views, axes] = [viewOf(front), viewsOf(front), axesOf(front)];
   show("view", views.length > 1);
-  setOptions(byId("view"), views.map((name) => [name, VIEWS[name]]), view);
+  setOptions(
+    byId("view"),
+    views.map((name) => [name, VIEWS[name]]),
+    view,
+  );
   show("solid-choice", hasSolid(front));
   const all = indices(front.objectives);
   rebuild(byId("axes"), [front.uid, view, all], () => {
     if (view === "parallel") return all.map((axis) => axisBox(front, axis));
     return axes.length < all.length ? indices(axes.length).map(axisPicker) : [];
   });
-  byId("axes").querySelectorAll("select").forEach((select, place) => {
-    setOptions(select, all.map((axis) => [axis, objectiveName(front, axis)]), axes[place]);
-  });
+  byId("axes")
+    .querySelectorAll("select")
+    .forEach((select, place) => {
+      setOptions(
+        select,
+        all.map((axis) => [axis, objectiveName(front, axis)]),
+        axes[place],
+      );
+    });
 }
 
 function drawKey(front) {
@@ -81,28 +98,40 @@ function drawKey(front) {
   show("colour-key", most > least);
   setText("least", `${isClipped ? "≤ " : ""}${number(least, 2)}`);
   setText("most", `${isClipped ? "≥ " : ""}${number(most, 2)}`);
-  byId("ramp").style.background = `linear-gradient(to right, ${shadeColours(state.palette).slice(0, GREY)})`;
+  byId("ramp").style.background =
+    `linear-gradient(to right, ${shadeColours(state.palette).slice(0, GREY)})`;
   show("grey-key", shades.includes(GREY));
-  const greys = [front.contributions.includes(0) && "Zero", front.contributions.includes(null) && "Not measured yet"];
+  const greys = [
+    front.contributions.includes(0) && "Zero",
+    front.contributions.includes(null) && "Not measured yet",
+  ];
   setText("grey-meaning", greys.filter(Boolean).join(" / "));
   show("evicted-key", front.next_evicted !== null);
   byId("evicted-key").classList.toggle("is-line", viewOf(front) === "parallel");
-  setText("evicted-meaning", front.size < front.capacity ? "Next to be evicted, once full" : "Next to be evicted");
+  setText(
+    "evicted-meaning",
+    front.size < front.capacity ? "Next to be evicted, once full" : "Next to be evicted",
+  );
   show("reference-key", front.size && front.reference && viewOf(front) !== "parallel");
 }
 
 function notes(front) {
   const { status, earlierFront } = state;
   const view = front.size && viewOf(front);
-  const outside = !earlierFront && status?.reference && status.outside < status.size && status.outside;
+  const outside =
+    !earlierFront && status?.reference && status.outside < status.size && status.outside;
   return [
-    front.ids.length < front.size && `Drawing a sample: ${count(front.ids.length)} of ${count(front.size)} members.`,
+    front.ids.length < front.size &&
+      `Drawing a sample: ${count(front.ids.length)} of ${count(front.size)} members.`,
     front.is_estimate && "Contributions are estimates.",
     outside && `Outside the reference, and adding no volume: ${plural(outside, "member")}.`,
-    view === "line" && "With one objective the front is the best point, and the hypervolume its distance to the reference.",
+    view === "line" &&
+      "With one objective the front is the best point, and the hypervolume its distance to the reference.",
     view === "parallel" && "Drag along an axis to filter. Click a line at an axis to select it.",
     hasSolid(front) && state.showsSolid && "Axes are turned so that better is up and toward you.",
-    front.objectives === 3 && !canDrawSpace() && "The 3-D view needs WebGL, which this browser has turned off.",
+    front.objectives === 3 &&
+      !canDrawSpace() &&
+      "The 3-D view needs WebGL, which this browser has turned off.",
     !front.is_settled && front.contributions.some(Boolean) && "Colours are from an earlier moment.",
   ];
 }
@@ -122,7 +151,9 @@ function describe({ customdata: id }) {
   if (row < 0) return null;
   return [
     `Member ${id}${id === front.next_evicted ? ", next to be evicted" : ""}`,
-    ...front.columns.map((values, axis) => `${objectiveTitle(front, axis, 30)}: ${number(values[row])}`),
+    ...front.columns.map(
+      (values, axis) => `${objectiveTitle(front, axis, 30)}: ${number(values[row])}`,
+    ),
     `Contribution: ${number(front.contributions[row], 4)}`,
   ];
 }

@@ -14,8 +14,18 @@ export const isMissing = () =>
 
 function openArchive(archive) {
   choose({
-    archive, status: null, front: null, history: null, workers: null, isPaused: false,
-    earlierFront: null, selected: null, view: null, axes: [0, 1, 2], hiddenAxes: [], brushes: {},
+    archive,
+    status: null,
+    front: null,
+    history: null,
+    workers: null,
+    isPaused: false,
+    earlierFront: null,
+    selected: null,
+    view: null,
+    axes: [0, 1, 2],
+    hiddenAxes: [],
+    brushes: {},
     compared: state.compared.filter((name) => name !== archive),
   });
 }
@@ -33,7 +43,11 @@ function draw() {
   if (!isChosen && isMissing() && archiveNames().length) openArchive(archiveNames()[0]);
   isChosen ||= Boolean(status);
   const names = state.isReport ? [archive] : [...new Set([...archiveNames(), archive])];
-  setOptions(byId("archive"), names.map((name) => [name, name]), archive);
+  setOptions(
+    byId("archive"),
+    names.map((name) => [name, name]),
+    archive,
+  );
   const [text, tone] = connection();
   setText("connection", text);
   byId("connection").dataset.tone = tone;
@@ -57,7 +71,10 @@ function writeAddress() {
 export function startHeader() {
   const query = new URLSearchParams(location.search);
   isChosen = ARCHIVE_NAME.test(query.get("archive") ?? "");
-  choose({ archive: isChosen ? query.get("archive") : "default", compared: query.getAll("compare") });
+  choose({
+    archive: isChosen ? query.get("archive") : "default",
+    compared: query.getAll("compare"),
+  });
   byId("archive").onchange = (event) => openArchive(event.target.value);
   byId("pause").onclick = () => choose({ isPaused: !state.isPaused, earlierFront: null });
   addView(["archive", "overview", "status", "isCutOff", "isPaused", "earlierFront"], draw);

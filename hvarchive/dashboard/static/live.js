@@ -64,7 +64,8 @@ async function refreshOverlays() {
   if (document.hidden || state.isCutOff) return;
   for (const { archive, uid, sequence } of state.overview?.archives ?? []) {
     const mark = `${uid}/${sequence}`;
-    const isFresh = overlayMarks.get(archive) === mark || (state.isPaused && overlayMarks.has(archive));
+    const isFresh =
+      overlayMarks.get(archive) === mark || (state.isPaused && overlayMarks.has(archive));
     if (isFresh || !state.compared.includes(archive)) continue;
     const history = await get(path("api/archives", archive, "history")).catch(() => null);
     if (!history) continue;

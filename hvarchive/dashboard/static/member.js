@@ -7,7 +7,9 @@ import { addView, choose, shownFront, state } from "./state.js";
 let uid = null;
 
 function list(id, rows) {
-  rebuild(byId(id), rows, () => rows.flatMap(([label, text]) => [make("dt", {}, label), make("dd", {}, text)]));
+  rebuild(byId(id), rows, () =>
+    rows.flatMap(([label, text]) => [make("dt", {}, label), make("dd", {}, text)]),
+  );
 }
 
 function drawValues() {
@@ -27,8 +29,13 @@ function drawValues() {
   }
   const row = front.ids.indexOf(selected);
   if (row < 0) {
-    const gone = state.earlierFront ? "It was not a member at this moment." : "It has left the archive.";
-    return setText("member-note", front.ids.length < front.size ? "It is no longer in the sample." : gone);
+    const gone = state.earlierFront
+      ? "It was not a member at this moment."
+      : "It has left the archive.";
+    return setText(
+      "member-note",
+      front.ids.length < front.size ? "It is no longer in the sample." : gone,
+    );
   }
   setText("member-note", selected === front.next_evicted ? "It is the next to be evicted." : "");
   list("member-values", [

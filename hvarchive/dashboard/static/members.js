@@ -14,14 +14,20 @@ let table;
 
 function columnsOf(front) {
   const column = (key, title, values, format) => ({
-    key, title, value: (row) => values[row], text: (row) => (values[row] === null ? "–" : format(values[row])),
+    key,
+    title,
+    value: (row) => values[row],
+    text: (row) => (values[row] === null ? "–" : format(values[row])),
   });
   const title = front.is_estimate ? "Contribution (estimate)" : "Contribution";
   const { least, most } = shading(front);
-  const volume = (value) => (!value ? "0" : least >= 0.01 && most < 1e9 ? number(value, 4) : value.toExponential(3));
+  const volume = (value) =>
+    !value ? "0" : least >= 0.01 && most < 1e9 ? number(value, 4) : value.toExponential(3);
   return [
     column("id", "Id", front.ids, String),
-    ...front.columns.map((values, axis) => column(axis, objectiveTitle(front, axis), values, columnFormat(values))),
+    ...front.columns.map((values, axis) =>
+      column(axis, objectiveTitle(front, axis), values, columnFormat(values)),
+    ),
     column("contribution", title, front.contributions, volume),
   ];
 }
@@ -47,7 +53,10 @@ function draw() {
     element.classList.toggle("is-next", id === front.next_evicted);
     element.style.setProperty("--colour", colours[shading(front).shades[row]]);
   });
-  setText("rows-shown", rows.length ? `${count(start + 1)}–${count(end)} of ${count(rows.length)}` : "none");
+  setText(
+    "rows-shown",
+    rows.length ? `${count(start + 1)}–${count(end)} of ${count(rows.length)}` : "none",
+  );
   byId("previous").disabled = page === 0;
   byId("next").disabled = end === rows.length;
   const notes = [
@@ -64,7 +73,10 @@ function selectRow(element) {
 
 function onKey(event) {
   const { target, key } = event;
-  const neighbour = { ArrowDown: target.nextElementSibling, ArrowUp: target.previousElementSibling }[key];
+  const neighbour = {
+    ArrowDown: target.nextElementSibling,
+    ArrowUp: target.previousElementSibling,
+  }[key];
   if (neighbour) neighbour.focus();
   else if (key === "Enter" || key === " ") selectRow(target);
   else return;

@@ -17,7 +17,11 @@ function command(words) {
 
 function lost() {
   if (state.isLockedOut) {
-    return { tone: "bad", title: "The dashboard's token has changed", texts: ["Reload the page, and enter the new one."] };
+    return {
+      tone: "bad",
+      title: "The dashboard's token has changed",
+      texts: ["Reload the page, and enter the new one."],
+    };
   }
   const cause = state.isCutOff
     ? "The dashboard's own server does not answer. It ends with the daemon that started it."
@@ -69,14 +73,18 @@ function invalid({ received }) {
   return {
     tone: "warn",
     title: "Every point so far was invalid",
-    texts: [`${plural(received, "point")} ${received === 1 ? "holds" : "hold"} NaN or infinity, or would overflow the volume. The reply to a push gives the reason for each.`],
+    texts: [
+      `${plural(received, "point")} ${received === 1 ? "holds" : "hold"} NaN or infinity, or would overflow the volume. The reply to a push gives the reason for each.`,
+    ],
   };
 }
 
 function warming(status) {
   return {
     title: "Choosing a reference",
-    texts: [`The reference will be fixed after ${plural(status.warmup_remaining, "more feasible point")}. Until then the front is kept, and its value is zero. To fix it now from what is here:`],
+    texts: [
+      `The reference will be fixed after ${plural(status.warmup_remaining, "more feasible point")}. Until then the front is kept, and its value is zero. To fix it now from what is here:`,
+    ],
     lines: [command("set-reference auto")],
   };
 }
@@ -124,7 +132,10 @@ function paste(line) {
   button.onclick = async () => {
     getSelection().selectAllChildren(code);
     // Browsers offer the clipboard on loopback and over HTTPS only.
-    const isCopied = await navigator.clipboard?.writeText(line).then(() => true, () => false);
+    const isCopied = await navigator.clipboard?.writeText(line).then(
+      () => true,
+      () => false,
+    );
     button.textContent = isCopied ? "Copied" : "Selected";
   };
   return make("div", { className: "paste" }, code, button);
@@ -132,7 +143,12 @@ function paste(line) {
 
 function card({ tone = "", title, texts, lines = [] }) {
   const parts = [make("h2", {}, title), ...texts.map((text) => make("p", {}, text))];
-  const element = make("section", { className: "card notice" }, ...parts, ...(state.isReport ? [] : lines.map(paste)));
+  const element = make(
+    "section",
+    { className: "card notice" },
+    ...parts,
+    ...(state.isReport ? [] : lines.map(paste)),
+  );
   element.dataset.tone = tone;
   return element;
 }

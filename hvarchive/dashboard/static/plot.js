@@ -6,17 +6,29 @@ import { Pointer } from "./pointer.js";
 import { wake } from "./rest.js";
 import { addPlot, addView, choose, state } from "./state.js";
 
-const CONFIG = { displayModeBar: false, showTips: false, doubleClick: false, showAxisRangeEntryBoxes: false };
+const CONFIG = {
+  displayModeBar: false,
+  showTips: false,
+  doubleClick: false,
+  showAxisRangeEntryBoxes: false,
+};
 const READING_MS = 3000;
 
 /** plotly.js reads tags and entities in every text. */
-export const plain = (text) => text.replaceAll("&", "&amp;").replaceAll("<", "&lt;").replaceAll(">", "&gt;");
+export const plain = (text) =>
+  text.replaceAll("&", "&amp;").replaceAll("<", "&lt;").replaceAll(">", "&gt;");
 
 export function axisStyle(title) {
   const { grid, muted } = state.palette;
   return {
     title: { text: plain(title), font: { size: 12.5, color: muted }, standoff: 10 },
-    gridcolor: grid, zeroline: false, automargin: true, ticklabelstandoff: 4, exponentformat: "e", minexponent: 7, separatethousands: true,
+    gridcolor: grid,
+    zeroline: false,
+    automargin: true,
+    ticklabelstandoff: 4,
+    exponentformat: "e",
+    minexponent: 7,
+    separatethousands: true,
   };
 }
 
@@ -51,15 +63,22 @@ export class Plot {
     element.onkeydown = (event) => (event.key === "0" ? this.reset() : moveByKey(element, event));
     this.#pointer = new Pointer(element, { onDrag, onLeave: () => this.#tell(null) });
     new ResizeObserver(redraw).observe(element);
-    new IntersectionObserver((entries) => (this.#isVisible = entries.at(-1).isIntersecting)).observe(element);
+    new IntersectionObserver(
+      (entries) => (this.#isVisible = entries.at(-1).isIntersecting),
+    ).observe(element);
     // Another archive's plot must not linger under this one's name.
     addView(["archive"], () => this.#clear());
-    addPlot([...keys, "palette", own], () => this.#draw(), (isUrgent) => this.#isHeld(isUrgent));
+    addPlot(
+      [...keys, "palette", own],
+      () => this.#draw(),
+      (isUrgent) => this.#isHeld(isUrgent),
+    );
   }
 
   #isHeld(isUrgent) {
     const { isBusy, place, movedAt } = this.#pointer;
-    const isBeingRead = place && !byId("tooltip").hidden && performance.now() - movedAt < READING_MS;
+    const isBeingRead =
+      place && !byId("tooltip").hidden && performance.now() - movedAt < READING_MS;
     return isBusy || (!isUrgent && (isBeingRead || !this.#isVisible));
   }
 
@@ -78,11 +97,22 @@ export class Plot {
       this.#pointer.place = null;
       this.#tell(null);
     }
-    await Plotly.react(element, data, {
-      width: element.clientWidth, height: element.clientHeight, margin: { l: 8, r: 14, t: 10, b: 8 },
-      paper_bgcolor: card, plot_bgcolor: card, font: { family: font, size: 12, color: muted },
-      showlegend: false, hovermode: "closest", ...layout,
-    }, CONFIG);
+    await Plotly.react(
+      element,
+      data,
+      {
+        width: element.clientWidth,
+        height: element.clientHeight,
+        margin: { l: 8, r: 14, t: 10, b: 8 },
+        paper_bgcolor: card,
+        plot_bgcolor: card,
+        font: { family: font, size: 12, color: muted },
+        showlegend: false,
+        hovermode: "closest",
+        ...layout,
+      },
+      CONFIG,
+    );
     wake();
     if (isNew && this.#kind) this.#listen();
     return isNew;
@@ -110,7 +140,9 @@ export class Plot {
     const { element } = this;
     element.on("plotly_hover", ({ points }) => this.#tell(this.describe(points[0])));
     element.on("plotly_unhover", () => this.#tell(null));
-    element.on("plotly_click", ({ points }) => this.#pointer.unlessDragged(() => this.onClick?.(points[0])));
+    element.on("plotly_click", ({ points }) =>
+      this.#pointer.unlessDragged(() => this.onClick?.(points[0])),
+    );
     element.on("plotly_doubleclick", this.reset);
   }
 
@@ -120,7 +152,8 @@ export class Plot {
     if (tooltip.hidden) return;
     setText(tooltip, lines.join("\n"));
     const [x, y] = this.#pointer.place;
-    const left = x + 14 + tooltip.offsetWidth < innerWidth - 16 ? x + 14 : x - 14 - tooltip.offsetWidth;
+    const left =
+      x + 14 + tooltip.offsetWidth < innerWidth - 16 ? x + 14 : x - 14 - tooltip.offsetWidth;
     tooltip.style.left = `${Math.max(0, left)}px`;
     tooltip.style.top = `${Math.max(0, Math.min(y + 14, innerHeight - tooltip.offsetHeight - 8))}px`;
   }

@@ -15,25 +15,40 @@ export class Pointer {
   /** `onDrag(from, to, isOver)` follows a drag. */
   constructor(element, { onDrag, onLeave }) {
     const placeOf = (event) => [event.clientX, event.clientY];
-    element.addEventListener("pointerdown", (event) => {
-      this.place = this.#pressedAt = placeOf(event);
-      this.#hasDragged = false;
-    }, true);
-    element.addEventListener("pointermove", (event) => {
-      this.place = placeOf(event);
-      this.movedAt = performance.now();
-    }, true);
+    element.addEventListener(
+      "pointerdown",
+      (event) => {
+        this.place = this.#pressedAt = placeOf(event);
+        this.#hasDragged = false;
+      },
+      true,
+    );
+    element.addEventListener(
+      "pointermove",
+      (event) => {
+        this.place = placeOf(event);
+        this.movedAt = performance.now();
+      },
+      true,
+    );
     element.addEventListener("pointerleave", () => {
       this.place = null;
       onLeave();
     });
-    element.addEventListener("wheel", () => (this.#wheeledAt = performance.now()), { capture: true, passive: true });
-    addEventListener("pointermove", (event) => {
-      if (!this.#pressedAt) return;
-      const [x, y] = this.#pressedAt;
-      this.#hasDragged ||= Math.hypot(event.clientX - x, event.clientY - y) > DRAG_PIXELS;
-      if (this.#hasDragged) onDrag(this.#pressedAt, placeOf(event), false);
-    }, true);
+    element.addEventListener("wheel", () => (this.#wheeledAt = performance.now()), {
+      capture: true,
+      passive: true,
+    });
+    addEventListener(
+      "pointermove",
+      (event) => {
+        if (!this.#pressedAt) return;
+        const [x, y] = this.#pressedAt;
+        this.#hasDragged ||= Math.hypot(event.clientX - x, event.clientY - y) > DRAG_PIXELS;
+        if (this.#hasDragged) onDrag(this.#pressedAt, placeOf(event), false);
+      },
+      true,
+    );
     const release = (event) => {
       if (!this.#pressedAt) return;
       const isMeant = event.type === "pointerup";

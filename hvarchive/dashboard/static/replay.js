@@ -8,7 +8,8 @@ const STEP_MS = 350;
 let wanted = null;
 let player = null;
 
-const earlier = () => state.status?.replay.filter((sequence) => sequence < state.front?.sequence) ?? [];
+const earlier = () =>
+  state.status?.replay.filter((sequence) => sequence < state.front?.sequence) ?? [];
 
 async function goTo(place, source) {
   const sequence = (wanted = earlier()[place] ?? null);
@@ -41,8 +42,12 @@ function draw() {
   slider.value = wanted === null ? sequences.length : sequences.indexOf(wanted);
   slider.disabled = byId("play").disabled = !sequences.length;
   setText("play", player ? "Stop" : "Replay");
-  const present = sequences.length ? `${isPaused ? "Paused" : "Now"}. Drag back for earlier fronts.` : "No earlier fronts yet.";
-  slider.ariaValueText = front ? `After ${count(front.received)} points: hypervolume ${number(front.hypervolume)}` : present;
+  const present = sequences.length
+    ? `${isPaused ? "Paused" : "Now"}. Drag back for earlier fronts.`
+    : "No earlier fronts yet.";
+  slider.ariaValueText = front
+    ? `After ${count(front.received)} points: hypervolume ${number(front.hypervolume)}`
+    : present;
   setText("moment-text", slider.ariaValueText);
 }
 

@@ -39,7 +39,15 @@ function wakeForInput() {
 
 export function startResting() {
   window.requestAnimationFrame = requestUnlessResting;
-  for (const kind of ["pointermove", "pointerdown", "pointerup", "touchmove", "wheel", "keydown", "resize"]) {
+  for (const kind of [
+    "pointermove",
+    "pointerdown",
+    "pointerup",
+    "touchmove",
+    "wheel",
+    "keydown",
+    "resize",
+  ]) {
     addEventListener(kind, wakeForInput, { capture: true, passive: true });
   }
 }

@@ -7,12 +7,29 @@ import { plotBudget, textBudget } from "./budget.js";
 
 export const state = {
   // From the server.
-  overview: null, status: null, front: null, history: null, workers: null, overlays: {},
-  isCutOff: false, isLockedOut: false, isReport: false,
+  overview: null,
+  status: null,
+  front: null,
+  history: null,
+  workers: null,
+  overlays: {},
+  isCutOff: false,
+  isLockedOut: false,
+  isReport: false,
   // From the user.
-  archive: null, compared: [], isPaused: false, earlierFront: null, selected: null,
-  view: null, axes: [0, 1, 2], hiddenAxes: [], brushes: {}, showsSolid: false,
-  historyX: "evaluations", historyY: "value", palette: null,
+  archive: null,
+  compared: [],
+  isPaused: false,
+  earlierFront: null,
+  selected: null,
+  view: null,
+  axes: [0, 1, 2],
+  hiddenAxes: [],
+  brushes: {},
+  showsSolid: false,
+  historyX: "evaluations",
+  historyY: "value",
+  palette: null,
 };
 
 export const shownFront = () => state.earlierFront ?? state.front;
@@ -46,7 +63,8 @@ export const receive = (changes) => change(changes, false);
 function change(changes, isUrgent) {
   const keys = Object.keys(changes).filter((key) => state[key] !== changes[key]);
   const isFirst = keys.some((key) => state[key] === null);
-  if (changes.status && changes.status.sequence !== state.status?.sequence) movedAt = performance.now();
+  if (changes.status && changes.status.sequence !== state.status?.sequence)
+    movedAt = performance.now();
   Object.assign(state, changes);
   for (const view of views) {
     if (!keys.some((key) => view.keys.includes(key))) continue;
@@ -75,7 +93,8 @@ function drawDue() {
   }
   for (const view of views) {
     if (!view.isDue || !view.budget || view.isDrawing || view.isHeld(view.isUrgent)) continue;
-    if (view.isUrgent || view.budget.isOpen() || performance.now() - movedAt > STILL_MS) drawPlot(view);
+    if (view.isUrgent || view.budget.isOpen() || performance.now() - movedAt > STILL_MS)
+      drawPlot(view);
   }
   if (views.some((view) => view.isDue)) retry ??= setTimeout(drawDue, RETRY_MS);
 }

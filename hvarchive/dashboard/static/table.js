@@ -24,7 +24,9 @@ export class Table {
     items.forEach((item, index) => {
       const row = this.body.rows[index] ?? this.body.insertRow();
       while (row.cells.length > columns.length) row.deleteCell(-1);
-      columns.forEach(({ text }, place) => setText(row.cells[place] ?? row.insertCell(), text(item)));
+      columns.forEach(({ text }, place) =>
+        setText(row.cells[place] ?? row.insertCell(), text(item)),
+      );
       decorate(row, item);
     });
   }
@@ -38,7 +40,11 @@ export class Table {
       return make("th", { scope: "col" }, make("button", { title, onclick }, title));
     };
     const head = this.element.tHead;
-    rebuild(head, columns.map(({ title }) => title), () => [make("tr", {}, ...columns.map(heading))]);
+    rebuild(
+      head,
+      columns.map(({ title }) => title),
+      () => [make("tr", {}, ...columns.map(heading))],
+    );
     const sense = this.order.isDescending ? "descending" : "ascending";
     columns.forEach(({ key }, place) => {
       head.rows[0].cells[place].ariaSort = key === this.order.key ? sense : null;

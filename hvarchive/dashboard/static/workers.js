@@ -8,7 +8,10 @@ import { Table } from "./table.js";
 const MOST_ROWS = 100;
 
 const column = (key, title, format) => ({
-  key, title, value: (worker) => worker[key], text: (worker) => format(worker[key]),
+  key,
+  title,
+  value: (worker) => worker[key],
+  text: (worker) => format(worker[key]),
 });
 
 /** The list comes with the history. While both lag behind the archive, ages are as of then. */
@@ -32,7 +35,10 @@ export function startWorkers() {
       row.cells[0].title = name;
     });
     const total = plural(workers.length, "worker");
-    setText("workers-note", workers.length > MOST_ROWS ? `the first ${MOST_ROWS} of ${total}` : total);
+    setText(
+      "workers-note",
+      workers.length > MOST_ROWS ? `the first ${MOST_ROWS} of ${total}` : total,
+    );
   }
   addView(["workers", "status"], draw);
 }
