@@ -117,17 +117,12 @@ cdef inline int clip(Cover* covers, int count, double* high) noexcept nogil:
             return -1
         axis = first_lane(beyond)
         several = (beyond & (beyond - 1)) != 0
-        edge = covers[at].limit[axis] + NEVER_IF[several]
+        edge = covers[at].limit[axis] - UNLESS[not several]
         high[axis] = lesser(high[axis], edge)
         covers[kept].limit = covers[at].limit
         covers[kept].beyond_low = beyond
         kept += several
     return kept
-
-
-# Looked up rather than branched on, since the branch cannot be predicted.
-cdef double NEVER_IF[2]
-NEVER_IF[:] = [0.0, INFINITY]
 
 
 cdef inline int carve_staircase(Two shape, Neighbours* found, Boxes* boxes,

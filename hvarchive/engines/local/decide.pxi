@@ -25,15 +25,14 @@ cdef inline int may_fall_below(Shape shape, State* state, int slot, const double
         return False
     cdef double spared = spared_witnesses(shape, state, member, point, safe)
     if spared <= safe and not member.whole:
-        explore(shape, state, slot, point, 1.5 * safe)
+        explore(shape, state, slot, point, REACH * safe)
         spared = state.of_member.spared
     if spared > safe:
         return False
     if ceiling_of(spared) < gain.low or not member.whole:
         return True
     make_exact(shape, state, gain)
-    trim_witnesses(shape, state, member, point)
-    return measure(shape, &state.of_member).high < gain.low
+    return spared_exactly(shape, state, member, point) < gain.low
 
 
 cdef inline int may_stay(Shape shape, State* state, const double* point, Gain* gain) except -1 nogil:
@@ -53,7 +52,7 @@ cdef inline int may_stay(Shape shape, State* state, const double* point, Gain* g
             make_exact(shape, state, gain)
     if gain.high >= 0:
         for at in range(state.near_candidate.count):
-            if may_fall_below(shape, state, state.near_candidate.slots[at], point, gain):
+            if may_fall_below(shape, state, slot_of(&state.near_candidate, at), point, gain):
                 return True
     return False
 
@@ -102,7 +101,7 @@ cdef inline bint dominates_a_member(Shape shape, State* state, const double* poi
     cdef bint dominates = False
     cdef int at
     for at in range(found.count):
-        dominates |= all_at_most(shape, point, point_of(shape, &state.tree, found.slots[at]))
+        dominates |= all_at_most(shape, point, point_of(shape, &state.tree, slot_of(found, at)))
     return dominates
 
 

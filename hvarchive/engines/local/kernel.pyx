@@ -5,7 +5,7 @@
 cimport cython
 from cython.operator cimport dereference, postincrement, predecrement
 from libc.math cimport INFINITY, fabs, fma, frexp, ldexp, sqrt
-from libc.stdint cimport INT64_MAX, int64_t, uint8_t
+from libc.stdint cimport INT32_MAX, INT64_MAX, int64_t, uint8_t
 from libc.stdlib cimport free, realloc
 from libc.string cimport memcpy
 from libcpp.algorithm cimport sort

@@ -53,11 +53,12 @@ cdef inline int release(Shape shape, State* state, int slot) except -1 nogil:
 cdef int oldest_best(State* state, int node, int axis) noexcept nogil:
     cdef Node* held = &state.tree.nodes[node]
     cdef const double* row = lanes_of(Any(state.axes), &state.tree, node) + axis * LANES
-    cdef unsigned best = lanes_at_most(row, lanes_least(row))
-    cdef int slot, oldest = NONE
-    while best:
-        slot = held.children[first_lane(best)]
-        best &= best - 1
+    cdef double best = lanes_least(row)
+    cdef int lane, slot, oldest = NONE
+    for lane in range(held.count):
+        if row[lane] > best:
+            continue
+        slot = held.children[lane]
         if held.level > 0:
             slot = oldest_best(state, slot, axis)
         if oldest == NONE or state.members.by_slot[slot].id < state.members.by_slot[oldest].id:
@@ -94,7 +95,7 @@ cdef int join(Shape shape, State* state, const double* point, int64_t point_id,
     cdef Member* member = &state.members.by_slot[slot]
     cdef bint replaced = False
     for at in range(found.count):
-        other = found.slots[at]
+        other = slot_of(found, at)
         if all_at_most(shape, point, point_of(shape, tree, other)):
             if replaced:
                 detach(shape, tree, other)
@@ -111,7 +112,7 @@ cdef int join(Shape shape, State* state, const double* point, int64_t point_id,
         # It also inherits what the members that it dominates held, which the gain leaves out.
         settle_at(member, gain)
         member.settled = not replaced
-        keep_witnesses(shape, state, member, &state.of_candidate, not replaced)
+        keep_witnesses(shape, state, member, 0, &state.of_candidate, not replaced)
         state.volume = wide_plus(state.volume, gain)
         state.peak = greater(state.peak, state.volume.high)
     enter_heap(&state.members, slot)
@@ -130,7 +131,7 @@ cdef int leave(Shape shape, State* state, int slot) except -1 nogil:
         # The neighbours can only gain, so their bounds and witnesses still hold.
         search_around(shape, state, slot)
         for at in range(state.near_member.count):
-            neighbour = &state.members.by_slot[state.near_member.slots[at]]
+            neighbour = &state.members.by_slot[slot_of(&state.near_member, at)]
             neighbour.whole = False
             neighbour.settled = is_outside(neighbour)
     detach(shape, &state.tree, slot)

@@ -4,127 +4,187 @@
 # are also the only ones whose contributions p changes, and they include all that p dominates.
 # A limit is stored with minus infinity on the axes where q is no worse than p.
 
+# Of the cells whose corners lie below a point, the closest is the likeliest to hold it.
+cdef double SHORTFALL = 0.001
+
+# An inner node whose children are still to be visited.
+cdef struct Branch:
+    int node
+    unsigned mask
+    int nearest
+    # The newest limit that the mask allows for.
+    int64_t seen
+    float distances[LANES]
+
 cdef cppclass Neighbours:
     const double* point
     int count
     # A member that dominates or equals the point. The search stops at it.
     int blocker
-    # Past this many, limits are listed without being compared, which would be quadratic.
+    # Comparing all limits with all would be quadratic, so those past this many are set aside.
     int most_compared
-    int serial
     int64_t work
     vector[double] limits
-    vector[int] slots
-    vector[int] serials
+    # A limit's slot, and in the upper half its place in the order of discovery.
+    vector[int64_t] tags
+    int64_t last_tag
+    vector[int] set_aside
+    vector[Branch] branches
+    int opened
+    # A heap of the open branches, by the distance of their nearest child.
+    vector[Ranked] frontier
+    int waiting
 
 
 cdef inline double* limit_of(Shape shape, Neighbours* found, int at) noexcept nogil:
-    return found.limits.data() + <size_t>at * axes(shape)
+    return found.limits.data() + <size_t>at * limit_width(axes(shape))
 
 
-cdef int widen(Neighbours* found, int axis_count) except -1 nogil:
-    cdef size_t room = 2 * found.slots.size() + 2 * LANES
-    found.limits.resize(room * axis_count)
-    found.serials.resize(room)
-    found.slots.resize(room)
+cdef inline int slot_of(Neighbours* found, int at) noexcept nogil:
+    return found.tags[at] & INT32_MAX
+
+
+cdef inline int reserve_limits(Shape shape, Neighbours* found, int more) except -1 nogil:
+    cdef size_t room = <size_t>found.count + more
+    if room > found.tags.size():
+        found.limits.resize(2 * room * limit_width(axes(shape)))
+        found.tags.resize(2 * room)
     return 0
 
 
-cdef inline unsigned uncovered(Shape shape, const double* lanes, const double* limit) noexcept nogil:
-    cdef unsigned mask = 0
+cdef inline void find_limit(Shape shape, const double* point, const double* member, int stride,
+                            double* limit) noexcept nogil:
     cdef int axis
     for axis in range(axes(shape)):
-        mask |= lanes_below(lanes + axis * LANES, limit[axis])
-    return mask
+        limit[axis] = member[axis * stride] + UNLESS[member[axis * stride] > point[axis]]
+    for axis in range(axes(shape), limit_width(axes(shape))):
+        limit[axis] = 0
 
 
-cdef inline double* note_limit(Shape shape, Neighbours* found, const double* lanes, int lane,
-                               int slot) noexcept nogil:
-    """Add a member's limit, dropping those that it covers."""
+cdef inline void append_limit(Shape shape, Neighbours* found, const double* limit,
+                              int slot) noexcept nogil:
+    copy_point(shape, limit_of(shape, found, found.count), limit)
+    found.last_tag += <int64_t>1 << 32
+    found.tags[found.count] = found.last_tag + slot
+    found.count += 1
+
+
+cdef inline int search_leaf(Shape shape, Neighbours* found, Node* leaf, const double* lanes,
+                            const float* distances, unsigned mask) except -1 nogil:
     cdef double limit[MAX_AXES]
-    cdef double value
-    cdef double* limits = found.limits.data()
-    cdef int* slots = found.slots.data()
-    cdef int* serials = found.serials.data()
-    cdef int axis, at, kept = found.count
-    cdef bint covered
-    for axis in range(axes(shape)):
-        value = lanes[axis * LANES + lane]
-        limit[axis] = value if value > found.point[axis] else -INFINITY
-    if found.count < found.most_compared:
-        kept = 0
-        for at in range(found.count):
-            covered = all_at_most(shape, limit, limits + at * axes(shape))
-            copy_point(shape, limits + kept * axes(shape), limits + at * axes(shape))
-            slots[kept] = slots[at]
-            serials[kept] = serials[at]
-            kept += not covered
-    found.serial += 1
-    found.count = kept + 1
-    slots[kept] = slot
-    serials[kept] = found.serial
-    copy_point(shape, limit_of(shape, found, kept), limit)
-    return limit_of(shape, found, kept)
+    cdef int lane
+    reserve_limits(shape, found, LANES)
+    while mask:
+        lane = nearest_lane(distances, mask)
+        find_limit(shape, found.point, lanes + lane, LANES, limit)
+        found.count = drop_covered(axes(shape), found.limits.data(), found.tags.data(), found.count,
+                                   limit)
+        found.work += 20 + found.count
+        if found.count < found.most_compared:
+            append_limit(shape, found, limit, leaf.children[lane])
+        else:
+            found.set_aside.push_back(leaf.children[lane])
+        mask = lanes_uncovered(axes(shape), lanes, limit, 1, mask)
+    return 0
 
 
-cdef int search(Shape shape, Tree* tree, Neighbours* found, int node, unsigned mask) except -1 nogil:
-    """Visit these lanes of a node, nearest first, skipping those that a limit covers."""
+cdef inline int visit(Shape shape, Tree* tree, Neighbours* found, int node, unsigned mask) except -1 nogil:
+    """Take these lanes of a node, less those that a limit covers: a leaf's now, a branch's later."""
     cdef const double* lanes = lanes_of(shape, tree, node)
     cdef Node* held = &tree.nodes[node]
     cdef float distances[LANES]
-    cdef int at, axis, lane, seen, compared = min(found.count, found.most_compared)
-    cdef unsigned blockers
-    mask &= (1u << held.count) - 1
-    found.work += 20 + compared * axes(shape)
-    for at in range(compared):
-        mask &= uncovered(shape, lanes, limit_of(shape, found, at))
-        if Shape is Any and mask == 0:
-            break
+    found.work += 40 + found.count * axes(shape) // 2
+    mask = lanes_uncovered(axes(shape), lanes, found.limits.data(), found.count,
+                           mask & ((1u << held.count) - 1))
     if mask == 0:
         return 0
-
+    cdef unsigned blockers
     if held.level == 0:
-        blockers = mask
-        for axis in range(axes(shape)):
-            blockers &= lanes_at_most(lanes + axis * LANES, found.point[axis])
+        blockers = mask & lanes_survey(axes(shape), lanes, found.point, tree.weights, 0.0, distances)
         if blockers:
             found.blocker = held.children[first_lane(blockers)]
             return 0
-        if <size_t>found.count + LANES > found.slots.size():
-            widen(found, axes(shape))
-        lanes_distances(lanes, found.point, tree.weights, axes(shape), distances)
-        while mask:
-            lane = nearest_lane(distances, mask)
-            mask &= uncovered(shape, lanes, note_limit(shape, found, lanes, lane, held.children[lane]))
-            found.work += 10 + compared * axes(shape)
-        return 0
+        return search_leaf(shape, found, held, lanes, distances, mask)
 
-    lanes_distances(lanes, found.point, tree.weights, axes(shape), distances)
-    while mask and found.blocker == NONE:
-        lane = nearest_lane(distances, mask)
-        mask &= ~(1u << lane)
-        seen = found.serial
-        search(shape, tree, found, held.children[lane], ~0u)
-        at = min(found.count, found.most_compared) - 1
-        while mask and at >= 0 and found.serials[at] > seen:
-            mask &= uncovered(shape, lanes, limit_of(shape, found, at))
-            at -= 1
+    if <size_t>found.opened == found.frontier.size():
+        found.branches.resize(2 * found.opened + LANES)
+        found.frontier.resize(2 * found.opened + LANES)
+    cdef Branch* branch = &found.branches[found.opened]
+    lanes_survey(axes(shape), lanes, found.point, tree.weights, SHORTFALL, branch.distances)
+    branch.node, branch.mask, branch.seen = node, mask, found.last_tag
+    branch.nearest = nearest_lane(branch.distances, mask)
+    push_ranked(found.frontier.data(), found.waiting,
+                Ranked(branch.distances[branch.nearest], found.opened))
+    found.opened += 1
+    found.waiting += 1
+    return 0
+
+
+cdef int search(Shape shape, Tree* tree, Neighbours* found, int start, unsigned mask) except -1 nogil:
+    """Search from a node and its ancestors, always taking the nearest of all children in view.
+
+    Finishing one subtree before the next would gather a long list of distant limits in it.
+    """
+    cdef Branch* branch
+    cdef Ranked entry
+    cdef int at, node = start
+    while True:
+        visit(shape, tree, found, node, mask)
+        if start != tree.root:
+            start, mask = tree.nodes[start].parent, ~(1u << tree.nodes[start].lane)
+            node = start
+            continue
+        node, mask = NONE, ~0u
+        while node == NONE:
+            if found.waiting == 0 or found.blocker != NONE:
+                return 0 if found.set_aside.empty() else take_back(shape, tree, found)
+            entry = found.frontier[0]
+            branch = &found.branches[entry.item]
+            if branch.seen != found.last_tag:
+                at = found.count
+                while at > 0 and found.tags[at - 1] > branch.seen | INT32_MAX:
+                    at -= 1
+                branch.mask = lanes_uncovered(axes(shape), lanes_of(shape, tree, branch.node),
+                                              limit_of(shape, found, at), found.count - at, branch.mask)
+                branch.seen = found.last_tag
+            if branch.mask >> branch.nearest & 1:
+                branch.mask ^= 1u << branch.nearest
+                node = tree.nodes[branch.node].children[branch.nearest]
+            if branch.mask:
+                branch.nearest = nearest_lane(branch.distances, branch.mask)
+                entry.key = branch.distances[branch.nearest]
+            else:
+                found.waiting -= 1
+                entry = found.frontier[found.waiting]
+            replace_least(found.frontier.data(), found.waiting, entry)
+
+
+cdef int take_back(Shape shape, Tree* tree, Neighbours* found) except -1 nogil:
+    """List the limits set aside too, unless a compared one covers them. Extra ones do no harm."""
+    cdef double limit[MAX_AXES]
+    cdef int at, slot, compared = found.count
+    reserve_limits(shape, found, found.set_aside.size())
+    for slot in found.set_aside:
+        find_limit(shape, found.point, point_of(shape, tree, slot), 1, limit)
+        for at in range(compared):
+            if all_at_most(shape, limit_of(shape, found, at), limit):
+                break
+        else:
+            append_limit(shape, found, limit, slot)
     return 0
 
 
 cdef inline void begin_search(Neighbours* found, const double* point) noexcept nogil:
     found.point = point
-    found.count = found.serial = 0
+    found.count = found.last_tag = found.opened = found.waiting = 0
     found.blocker = NONE
+    found.set_aside.clear()
 
 
 cdef inline int note_step(Two shape, Tree* tree, Neighbours* found, int slot) except -1 nogil:
     if slot != NONE:
-        if <size_t>found.count == found.slots.size():
-            widen(found, 2)
-        copy_point(shape, limit_of(shape, found, found.count), point_of(shape, tree, slot))
-        found.slots[found.count] = slot
-        found.count += 1
+        reserve_limits(shape, found, 1)
+        append_limit(shape, found, point_of(shape, tree, slot), slot)
     return 0
 
 
@@ -163,27 +223,24 @@ cdef inline int find_neighbours(Shape shape, Tree* tree, Neighbours* found,
 
 cdef inline int find_member_neighbours(Shape shape, Tree* tree, Neighbours* found,
                                        int slot) except -1 nogil:
-    cdef int node = tree.places[slot].leaf, lane = tree.places[slot].lane
+    cdef Place* place = &tree.places[slot]
     begin_search(found, point_of(shape, tree, slot))
     if Shape is Two:
-        note_step(shape, tree, found, tree.places[slot].before)
-        note_step(shape, tree, found, tree.places[slot].after)
+        note_step(shape, tree, found, place.before)
+        return note_step(shape, tree, found, place.after)
     else:
-        while node != NONE:
-            search(shape, tree, found, node, ~(1u << lane))
-            node, lane = tree.nodes[node].parent, tree.nodes[node].lane
-    return 0
+        return search(shape, tree, found, place.leaf, ~(1u << place.lane))
 
 
 cdef int nearest_neighbour(Shape shape, Tree* tree, Neighbours* found) noexcept nogil:
-    cdef int at, axis, nearest = found.slots[0] if found.count else NONE
+    cdef int at, axis, nearest = slot_of(found, 0) if found.count else NONE
     cdef double distance, least = INFINITY
     cdef const double* other
     for at in range(found.count):
-        other = point_of(shape, tree, found.slots[at])
+        other = point_of(shape, tree, slot_of(found, at))
         distance = 0
         for axis in range(axes(shape)):
             distance += fabs(other[axis] - found.point[axis]) * tree.weights[axis]
-        nearest = found.slots[at] if distance < least else nearest
+        nearest = slot_of(found, at) if distance < least else nearest
         least = lesser(least, distance)
     return nearest

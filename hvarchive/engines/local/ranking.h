@@ -1,9 +1,26 @@
-/* Sorting and selecting structs by their `key`, with the comparison inlined. */
+/* Sorting, selecting and queueing structs by their `key`, with the comparison inlined. */
 #pragma once
 #include <algorithm>
 
 template <class Ranked> static inline void sort_ranked(Ranked *entries, size_t count) {
     std::sort(entries, entries + count, [](Ranked a, Ranked b) { return a.key < b.key; });
+}
+
+/* A binary heap of `count` entries with the least on top. */
+template <class Ranked> static inline void push_ranked(Ranked *heap, int count, Ranked entry) {
+    for (; count > 0 && entry.key < heap[(count - 1) / 2].key; count = (count - 1) / 2)
+        heap[count] = heap[(count - 1) / 2];
+    heap[count] = entry;
+}
+
+template <class Ranked> static inline void replace_least(Ranked *heap, int count, Ranked entry) {
+    int at = 0;
+    for (int child = 1; child < count; at = child, child = 2 * child + 1) {
+        child += child + 1 < count && heap[child + 1].key < heap[child].key;
+        if (entry.key <= heap[child].key) break;
+        heap[at] = heap[child];
+    }
+    heap[at] = entry;
 }
 
 /* Put the `wanted` least entries first. Partitioning without branches is several times faster

@@ -3,12 +3,14 @@
 
 cdef extern from "lanes.h" nogil:
     enum: LANES
+    int limit_width(int axes)
     int first_lane(unsigned mask)
-    unsigned lanes_below(const double* row, double bound)
-    unsigned lanes_at_most(const double* row, double bound)
     double lanes_least(const double* row)
-    void lanes_distances(const double* rows, const double* point, const double* weights, int axes,
-                         float* distances)
+    unsigned lanes_uncovered(int axes, const double* rows, const double* limits, int count,
+                             unsigned mask)
+    unsigned lanes_survey(int axes, const double* rows, const double* point, const double* weights,
+                          double shortfall, float* distances)
+    int drop_covered(int axes, double* limits, int64_t* tags, int count, const double* limit)
     int nearest_lane(const float* distances, unsigned mask)
     int lane_before(const double* row, double bound)
 
@@ -70,6 +72,11 @@ cdef inline void copy_point(Shape shape, double* to, const double* point) noexce
         to[axis] = point[axis]
 
 
+# Adding UNLESS[test] keeps a value or makes it minus infinity, with no branch to mispredict.
+cdef double UNLESS[2]
+UNLESS[:] = [-INFINITY, 0.0]
+
+
 # Written as choices, which compile to one instruction where fmin and fmax are calls.
 cdef inline double lesser(double a, double b) noexcept nogil:
     return a if a < b else b
@@ -85,4 +92,6 @@ cdef struct Ranked:
 
 cdef extern from "ranking.h" nogil:
     void sort_ranked(Ranked* entries, size_t count)
+    void push_ranked(Ranked* heap, int count, Ranked entry)
+    void replace_least(Ranked* heap, int count, Ranked entry)
     void select_least(Ranked* entries, int wanted, int count)
