@@ -19,18 +19,17 @@ from hvarchive.archive.batch import Batch, invalid_reason, own
 from hvarchive.archive.checks import member_fault, volume_fault
 from hvarchive.archive.core import Core
 from hvarchive.archive.indicators import compare_with_front
-from hvarchive.archive.inputs import is_number, read_count
+from hvarchive.archive.inputs import FLOAT64, is_number, read_count
 from hvarchive.archive.results import OUTCOMES, BatchResult, Members, Result
 from hvarchive.archive.selection import select_subset
 from hvarchive.archive.settings import AUTO, DEFAULT_MIN_GAIN, DEFAULT_WARMUP, Settings
-from hvarchive.archive.status import ArchiveStatus
+from hvarchive.archive.status import ArchiveStatus, read_status
 from hvarchive.archive.whole_set import finite_points
 from hvarchive.engines.base import ACCEPTED, INVALID, Engine, Ids
 from hvarchive.errors import InputError, VerificationError
 
 # Coming back to Python this often lets Ctrl-C through, and bounds the list of departures.
 _SLICE_EFFORT = 50_000_000
-_FLOAT64 = np.dtype(np.float64)
 
 
 class Archive:
@@ -84,7 +83,7 @@ class Archive:
             usual = type(violation) is float and violation == 0.0 and not settings.exact
             if not usual or engine is None or core.reference is None:
                 return self._add_as_batch(point, payload, violation)
-            if type(point) is np.ndarray and point.dtype is _FLOAT64 and point.ndim == 1:
+            if type(point) is np.ndarray and point.dtype is FLOAT64 and point.ndim == 1:
                 row = point.tolist()
             else:
                 row = _plain_floats(point)
@@ -203,7 +202,7 @@ class Archive:
 
     def status(self) -> ArchiveStatus:
         with self._lock:
-            return self._core.status()
+            return ArchiveStatus(**read_status(self._core))
 
     def sample(self, k: int, seed: int | None = None) -> Members:
         """Return k different members drawn evenly at random, or all of them if there are fewer."""

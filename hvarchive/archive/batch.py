@@ -48,11 +48,9 @@ class Batch:
     def __len__(self) -> int:
         return len(self.points)
 
-    def payload(self, row: int) -> Any:
-        return None if self.payloads is None else own(self.payloads[row])
-
     def result(self) -> BatchResult:
-        rows = (self.codes == INVALID).nonzero()[0].tolist()
+        has_invalid = INVALID in self.codes.tobytes()
+        rows = np.flatnonzero(self.codes == INVALID).tolist() if has_invalid else ()
         return BatchResult(
             Outcomes(self.codes),
             self.first_id,

@@ -7,17 +7,17 @@ import math
 import sys
 from dataclasses import fields, replace
 from fractions import Fraction
+from operator import add
 from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
 
 from hvarchive.archive.axes import flip, flip_point
-from hvarchive.archive.batch import Batch
+from hvarchive.archive.batch import Batch, own
 from hvarchive.archive.reference import derive_reference
 from hvarchive.archive.results import OUTCOMES, Members
 from hvarchive.archive.settings import AUTO, Settings
-from hvarchive.archive.status import ArchiveStatus
 from hvarchive.archive.tally import Tally
 from hvarchive.archive.whole_set import check_no_overflow
 from hvarchive.engines.base import ACCEPTED, INFEASIBLE, Engine, Ids
@@ -80,9 +80,10 @@ class Core:
         done = engine.add_many(batch.minimised[start:stop], tally.next_id, codes, volumes, effort)
         codes, batch.done = codes[:done], start + done
 
-        counts = np.bincount(codes, minlength=len(OUTCOMES)).tolist()
+        # On the short batches that workers send, bytes count faster than NumPy.
+        counts = list(map(codes.tobytes().count, range(len(OUTCOMES))))
         tally.next_id += done
-        tally.counts = [old + new for old, new in zip(tally.counts, counts, strict=True)]
+        tally.counts = list(map(add, tally.counts, counts))
         batch.departed = []
         if counts[ACCEPTED]:
             self._note_joined(batch, (codes == ACCEPTED).nonzero()[0] + start)
@@ -98,8 +99,8 @@ class Core:
 
     def _note_joined(self, batch: Batch, rows: Ids) -> None:
         if batch.payloads is not None:
-            for row in rows.tolist():
-                self.payloads[batch.first_id + row] = batch.payload(row)
+            payloads = map(own, map(batch.payloads.__getitem__, rows.tolist()))
+            self.payloads.update(zip((rows + batch.first_id).tolist(), payloads, strict=True))
 
     def _note_left(self, ids: list[int]) -> None:
         self.cached_members = None
@@ -122,7 +123,7 @@ class Core:
                 "id": batch.first_id + row,
                 "point": batch.points[row].tolist(),
                 "violation": batch.violations.item(row),
-                "payload": batch.payload(row),
+                "payload": None if batch.payloads is None else own(batch.payloads[row]),
             }
 
     def _warm(self, feasible: NDArray[Any]) -> list[int]:
@@ -232,57 +233,5 @@ class Core:
         reference = None if progress["reference"] is None else tuple(progress["reference"])
         self.rebuild(objectives, reference, (ids, points), progress["engine_state"])
 
-    def status(self) -> ArchiveStatus:
-        settings, tally, engine, objectives = (
-            self.settings,
-            self.tally,
-            self.engine,
-            self.objectives,
-        )
-        kind = engine_class(settings.engine, objectives or 1, settings.exact)
-        outside, outside_by_objective = 0, [0] * (objectives or 0)
-        if engine is not None and self.reference is not None:
-            outside, outside_by_objective = engine.outside()
-        return ArchiveStatus(
-            hypervolume=self.volume,
-            normalized_hypervolume=self._normalized_volume(),
-            is_estimate=kind.is_estimate,
-            standard_error=0.0 if engine is None else engine.standard_error(),
-            size=0 if engine is None else len(engine),
-            capacity=settings.capacity,
-            objectives=objectives,
-            names=_listed(settings.names),
-            maximize=None if objectives is None else list(settings.directions(objectives)),
-            reference=_listed(self.reference),
-            warmup_remaining=settings.warmup - tally.warmed if self.reference is None else 0,
-            ideal=_listed(settings.ideal),
-            target=settings.target,
-            engine=kind.name,
-            keep_extremes=settings.keep_extremes,
-            received=sum(tally.counts),
-            counts={kind.value: count for kind, count in zip(OUTCOMES, tally.counts, strict=True)},
-            outside=outside,
-            outside_by_objective=outside_by_objective,
-            least_violating=tally.least_violating and dict(tally.least_violating),
-            converged=self.converged,
-            stretch=tally.stretch,
-            label=tally.label,
-        )
-
-    def _normalized_volume(self) -> Any:
-        if self.settings.ideal is None or self.engine is None or self.reference is None:
-            return None
-        ideal = flip_point(self.settings.ideal, self.settings.directions(len(self.reference)))
-        share = self.volume
-        for best, worst in zip(ideal, self.engine.reference, strict=True):
-            if worst <= best:
-                return None
-            share /= worst - best
-        return share
-
 
 _TALLY_FIELDS = tuple(field.name for field in fields(Tally))
-
-
-def _listed(values: tuple[Any, ...] | None) -> list[Any] | None:
-    return None if values is None else list(values)

@@ -14,6 +14,7 @@ from numpy.typing import NDArray
 from hvarchive.engines.base import Floats
 from hvarchive.errors import InputError
 
+FLOAT64 = np.dtype(np.float64)
 _NUMBER_TYPES = (Real, Decimal, np.bool_)
 _NUMBER_KINDS = "fiub"
 
@@ -63,6 +64,9 @@ def read_points(
     exact: bool = False,
 ) -> NDArray[Any]:
     """Return an (n, d) array that may share the caller's memory. One bare point is one row."""
+    is_clean = type(points) is np.ndarray and points.dtype is FLOAT64 and points.ndim == 2
+    if is_clean and not exact and points.size and objectives in (None, points.shape[1]):
+        return np.ascontiguousarray(points)
     if isinstance(points, Mapping):
         points = [points]
     if names and set(names) <= set(getattr(points, "columns", ())):

@@ -3,6 +3,13 @@
 from dataclasses import dataclass
 from typing import Any
 
+from hvarchive.archive.axes import flip_point
+from hvarchive.archive.core import Core
+from hvarchive.archive.results import Outcome
+from hvarchive.engines.choice import engine_class
+
+_OUTCOME_NAMES = [outcome.value for outcome in Outcome]
+
 
 @dataclass(frozen=True)
 class ArchiveStatus:
@@ -34,3 +41,50 @@ class ArchiveStatus:
     # Values compare within a stretch only. A new reference or a reset starts the next.
     stretch: int
     label: str | None
+
+
+def read_status(core: Core) -> dict[str, Any]:
+    """Return the fields of an `ArchiveStatus`. The daemon sends them as they are."""
+    settings, tally, engine, objectives = core.settings, core.tally, core.engine, core.objectives
+    if engine is not None and core.reference is not None:
+        kind, (outside, outside_by_objective) = type(engine), engine.outside()
+    else:
+        kind = engine_class(settings.engine, objectives or 1, settings.exact)
+        outside, outside_by_objective = 0, [0] * (objectives or 0)
+    return {
+        "hypervolume": core.volume,
+        "normalized_hypervolume": _normalized_volume(core),
+        "is_estimate": kind.is_estimate,
+        "standard_error": 0.0 if engine is None else engine.standard_error(),
+        "size": 0 if engine is None else len(engine),
+        "capacity": settings.capacity,
+        "objectives": objectives,
+        "names": settings.names and list(settings.names),
+        "maximize": objectives and list(settings.directions(objectives)),
+        "reference": core.reference and list(core.reference),
+        "warmup_remaining": settings.warmup - tally.warmed if core.reference is None else 0,
+        "ideal": settings.ideal and list(settings.ideal),
+        "target": settings.target,
+        "engine": kind.name,
+        "keep_extremes": settings.keep_extremes,
+        "received": sum(tally.counts),
+        "counts": dict(zip(_OUTCOME_NAMES, tally.counts, strict=True)),
+        "outside": outside,
+        "outside_by_objective": outside_by_objective,
+        "least_violating": tally.least_violating and dict(tally.least_violating),
+        "converged": core.converged,
+        "stretch": tally.stretch,
+        "label": tally.label,
+    }
+
+
+def _normalized_volume(core: Core) -> Any:
+    if core.settings.ideal is None or core.engine is None or core.reference is None:
+        return None
+    ideal = flip_point(core.settings.ideal, core.settings.directions(len(core.reference)))
+    share = core.volume
+    for best, worst in zip(ideal, core.engine.reference, strict=True):
+        if worst <= best:
+            return None
+        share /= worst - best
+    return share

@@ -4,6 +4,7 @@ from dataclasses import dataclass
 from typing import Any, Self
 
 import numpy as np
+from numpy.typing import NDArray
 
 from hvarchive.archive.archive import Archive
 from hvarchive.archive.batch import Batch
@@ -11,7 +12,10 @@ from hvarchive.archive.checks import volume_fault
 from hvarchive.archive.core import Core
 from hvarchive.archive.results import Members, Result
 from hvarchive.archive.settings import Settings
-from hvarchive.engines.base import Ids
+from hvarchive.archive.status import read_status
+from hvarchive.engines.base import Floats, Ids
+
+_NOBODY = Members(np.empty(0, dtype=np.int64), np.empty((0, 0)), [])
 
 
 @dataclass(slots=True)
@@ -25,18 +29,45 @@ class Changes:
 class _TrackedCore(Core):
     def __init__(self, settings: Settings) -> None:
         super().__init__(settings)
-        self.joined: dict[int, list[float]] = {}
+        self.joined: list[tuple[Ids, Floats]] = []
         self.left: list[int] = []
 
     def _note_joined(self, batch: Batch, rows: Ids) -> None:
         super()._note_joined(batch, rows)
-        ids = (rows + batch.first_id).tolist()
-        self.joined.update(zip(ids, batch.points[rows].tolist(), strict=True))
+        self.joined.append((rows + batch.first_id, batch.points.take(rows, axis=0)))
 
     def _note_left(self, ids: list[int]) -> None:
         super()._note_left(ids)
-        joined = self.joined
-        self.left += [point_id for point_id in ids if joined.pop(point_id, None) is None]
+        self.left += ids
+
+    def reset(self) -> None:
+        super().reset()
+        # The next points may have another number of objectives, and none of these stayed.
+        if self.joined:
+            first_id = self.joined[0][0].item(0)
+            self.joined, self.left = [], [member for member in self.left if member < first_id]
+
+    def take_changes(self) -> Changes:
+        parts, left = self.joined, self.left
+        self.joined, self.left = [], []
+        if not parts:
+            return Changes(_NOBODY, left)
+        ids, points = parts[0] if len(parts) == 1 else map(np.concatenate, zip(*parts, strict=True))
+        if left and max(left) >= ids[0]:
+            stayed, left = net_of(ids, np.array(left))
+            ids, points = ids[stayed], points[stayed]
+        payloads = (
+            list(map(self.payloads.get, ids.tolist())) if self.payloads else [None] * len(ids)
+        )
+        return Changes(Members(ids, points, payloads), left)
+
+
+def net_of(joined: Ids, left: Ids) -> tuple[NDArray[np.bool_], list[int]]:
+    """Return the mask of the ascending `joined` that stayed, and the older ids that left."""
+    is_older = left < joined[0] if len(joined) else np.ones(len(left), dtype=bool)
+    stayed = np.ones(len(joined), dtype=bool)
+    stayed[joined.searchsorted(left[~is_older])] = False
+    return stayed, left[is_older].tolist()
 
 
 class TrackedArchive(Archive):
@@ -60,13 +91,11 @@ class TrackedArchive(Archive):
     def progress(self) -> dict[str, Any]:
         return self._core.progress()
 
+    def plain_status(self) -> dict[str, Any]:
+        return read_status(self._core)
+
     def take_changes(self) -> Changes:
-        core = self._core
-        joined, left = core.joined, core.left
-        core.joined, core.left = {}, []
-        points = np.array(list(joined.values())).reshape(len(joined), core.objectives or 0)
-        payloads = list(map(core.payloads.get, joined))
-        return Changes(Members(np.array(list(joined), dtype=np.int64), points, payloads), left)
+        return self._core.take_changes()
 
     def add(self, point: Any, payload: Any = None, violation: Any = 0.0) -> Result:
         return self._add_as_batch(point, payload, violation)

@@ -33,8 +33,8 @@ class Context:
     new_token: Callable[[], str] = lambda: secrets.token_hex(8)
     # Runs work that cannot be sliced, away from the loop.
     offload: Callable[[Callable[[], Any]], Future[Any]] = run_now
-    slice_effort: int = 10_000_000
-    turn_seconds: float = 0.02
+    slice_effort: int = 4_000_000
+    turn_seconds: float = 0.01
 
 
 @dataclass(slots=True, eq=False)

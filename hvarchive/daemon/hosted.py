@@ -132,7 +132,7 @@ class HostedArchive:
             self.payload_bytes += sum(new.values())
 
     def _read_status(self, updated_at: float) -> Message:
-        return vars(self.archive.status()) | {
+        return self.archive.plain_status() | {
             "archive": self.name,
             "uid": self.uid,
             "sequence": self.sequence,

@@ -6,6 +6,7 @@ from typing import Any
 
 import msgpack
 import numpy as np
+from numpy.typing import NDArray
 
 from hvarchive.errors import InputError, LimitError, ProtocolError
 from hvarchive.protocol.limits import MAX_PAYLOAD_DEPTH, Limits
@@ -13,6 +14,7 @@ from hvarchive.protocol.limits import MAX_PAYLOAD_DEPTH, Limits
 NIL = b"\xc0"
 
 _ARRAY_OF_ONE = b"\x91"
+_DOUBLE = 0xCB
 _PARSER_DEPTH = 1024
 
 
@@ -34,6 +36,8 @@ def payload_packer() -> msgpack.Packer:
 
 def pack_payloads(packer: msgpack.Packer, payloads: Sequence[Any]) -> list[bytes]:
     if isinstance(payloads, np.ndarray):
+        if type(payloads) is np.ndarray and payloads.dtype.kind == "f" and payloads.ndim == 2:
+            return _pack_vectors(packer, payloads)
         payloads = payloads.tolist()
     packed: list[bytes] = []
     try:
@@ -44,6 +48,17 @@ def pack_payloads(packer: msgpack.Packer, payloads: Sequence[Any]) -> list[bytes
             "text, bytes, None, lists, dictionaries and NumPy values."
         ) from None
     return packed
+
+
+def _pack_vectors(packer: msgpack.Packer, vectors: NDArray[Any]) -> list[bytes]:
+    """Pack the usual payloads, a table of decision vectors, without a Python float for each."""
+    header = packer.pack_array_header(vectors.shape[1])
+    cell = np.dtype([("marker", "u1"), ("value", ">f8")])
+    rows = np.empty(
+        len(vectors), [("header", f"V{len(header)}"), ("cells", cell, vectors.shape[1:])]
+    )
+    rows["header"], rows["cells"]["marker"], rows["cells"]["value"] = header, _DOUBLE, vectors
+    return list(rows.view(f"V{rows.itemsize}").tolist())
 
 
 def join_payloads(packed: Sequence[bytes]) -> bytes:

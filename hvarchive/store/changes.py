@@ -4,8 +4,7 @@ from collections.abc import Iterable, Iterator
 from dataclasses import dataclass, field
 from typing import Any, NamedTuple
 
-import numpy as np
-
+from hvarchive.archive.tracked import net_of
 from hvarchive.engines.base import Ids
 from hvarchive.protocol.arrays import unpack_ids
 
@@ -45,13 +44,12 @@ class NetChange:
 
     def left(self) -> list[int]:
         """Return the ids of the members that were there before these changes, and are no more."""
-        joined, left = self._ids()
-        return sorted(left[~np.isin(left, joined)].tolist())
+        return sorted(net_of(*self._ids())[1])
 
     def joined(self) -> Iterator[MemberRow]:
         """Yield the members that came with these changes and stayed, oldest first."""
         joined, left = self._ids()
-        stayed, start = ~np.isin(joined, left), 0
+        stayed, start = net_of(joined, left)[0], 0
         for change in self._joins:
             count, points = len(change.joined_ids) // joined.itemsize, change.joined_points
             # A reset can change the number of objectives.

@@ -44,3 +44,12 @@ def test_edits_are_reported_as_changes():
     archive.reset()
     changes = archive.take_changes()
     assert (len(changes.joined), sorted(changes.left)) == (0, [1, 3])
+
+
+def test_changes_span_a_reset_to_another_number_of_objectives():
+    archive = TrackedArchive()
+    archive.add([1, 2])
+    archive.reset()
+    archive.add([1, 2, 3])
+    changes = archive.take_changes()
+    assert (changes.joined.points.tolist(), changes.left) == ([[1, 2, 3]], [])

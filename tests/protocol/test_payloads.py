@@ -71,3 +71,12 @@ def test_anything_but_one_array_is_refused(joined):
 )
 def test_one_odd_payload_cannot_spoil_a_snapshot(packed, value):
     assert unpack_payload(packed) == value
+
+
+@pytest.mark.parametrize("shape", [(3, 0), (0, 4), (3, 1), (2, 15), (2, 16), (1, 70_000)])
+@pytest.mark.parametrize("dtype", ["f8", "f4", ">f8"])
+def test_a_table_of_vectors_packs_as_its_lists_would(shape, dtype):
+    vectors = np.random.default_rng(0).random(shape).astype(dtype)[::-1]
+    vectors[:, -1:] = 0
+    expected = [msgpack.packb(row) for row in vectors.tolist()]
+    assert pack_payloads(payload_packer(), vectors) == expected
