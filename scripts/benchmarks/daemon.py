@@ -7,26 +7,25 @@ from concurrent.futures import ThreadPoolExecutor
 
 import numpy as np
 
-from hvarchive.engines.base import UNDECIDED, UNLIMITED_EFFORT
-from hvarchive.engines.local.engine import LocalEngine
 from scripts.benchmarks import workloads
-from scripts.benchmarks.floor import SPAWN, bare_round_trip, synced_commit
+from scripts.benchmarks.floor import COMMITS_TO_WARM, SPAWN, BareEngine, bare_server, synced_commit
 from scripts.benchmarks.report import duration, figure, require
 from scripts.benchmarks.workloads import REFERENCE, timed
 from tests.support.daemon import Daemon
 
 CAPACITY, WARM_UP, VARIABLES = 1_000, 5_000, 12
 # Points a push: pushes in a round, and the goal against the floor on `front` with no payloads.
-PUSHES = {1_000: (50, 1.5), 1: (512, 2.5)}
-ROUNDS = 7
+PUSHES = {1_000: (128, 1.5), 1: (512, 2.5)}
+ROUNDS = 9
 WORKERS, GROUP_GOAL, SUBMIT_GOAL, WAIT_GOAL_MS = 32, 2, 20, 100
 _numbers = itertools.count()
 
 
 def run(report):
     with tempfile.TemporaryDirectory() as folder, Daemon(folder) as daemon:
-        with bare_round_trip() as exchange, synced_commit(folder) as commit:
-            _pushes(report, daemon, exchange, commit)
+        with _new_archive(daemon) as client:
+            _push_each(client, workloads.stream("front", COMMITS_TO_WARM, 3, CAPACITY))
+        _pushes(report, daemon)
         _rates(report, daemon)
         _delays(report, daemon)
         _slow_batch(report, daemon)
@@ -42,58 +41,54 @@ def _mean(work, items):
     return timed(lambda: [work(*item) for item in items])[0] / len(items)
 
 
-def _pushes(report, daemon, exchange, commit):
+def _pushes(report, daemon):
+    """Each part of the floor is timed in a tight loop. The bare server does all three in turn."""
     report.table(
         "A waiting push",
-        *(
-            "Points",
-            "Stream",
-            "Payloads",
-            "Push",
-            "Engine",
-            "Round trip",
-            "Commit",
-            "Against the floor",
-        ),
+        *("Points", "Stream", "Payloads", "Push", "Engine + round trip + commit"),
+        *("Against their sum", "Bare server", "Against it"),
     )
     for (size, (pushes, goal)), name, with_payloads in itertools.product(
         PUSHES.items(), ("front", "advancing"), (False, True)
     ):
         points = workloads.stream(name, WARM_UP + ROUNDS * pushes * size, 3, CAPACITY)
         payloads = np.random.default_rng(0).random((size, VARIABLES)) if with_payloads else None
-        sent = bytes(8 * size * (3 + VARIABLES * with_payloads))
-        engine, rounds = _BareEngine(), []
-        with _new_archive(daemon) as client:
-            client.push(points[:WARM_UP])
-            engine.add(points[:WARM_UP])
-            for batches in points[WARM_UP:].reshape(ROUNDS, pushes, size, 3):
-                rounds.append(
-                    [
-                        _mean(client.push, [(batch, payloads) for batch in batches]),
-                        timed(engine.add, batches.reshape(-1, 3))[0] / pushes,
-                        _mean(exchange, [(sent,)] * 200),
-                        _mean(commit, [()] * 200),
-                    ]
-                )
-            require(client.status().hypervolume == engine.volume(), "the daemon's value differs")
-        push, *floor = np.median(rounds, axis=0)
-        ratio = np.median([times[0] / sum(times[1:]) for times in rounds])
+        rounds = np.array(list(_push_rounds(daemon, points, pushes, size, payloads)))
+        push, bare, *parts = np.median(rounds, axis=0)
+        ratios = np.median(rounds[:, 0] / [rounds[:, 2:].sum(axis=1), rounds[:, 1]], axis=1)
         has_goal = name == "front" and not with_payloads
+        to_parts, to_bare = (
+            report.at_most(r, goal) if has_goal else f"{figure(r)}x" for r in ratios
+        )
         report.row(
             *(f"{size:,}", f"`{name}`", f"{VARIABLES} numbers" if with_payloads else "none"),
-            *map(duration, (push, *floor)),
-            report.at_most(ratio, goal) if has_goal else f"{figure(ratio)}x",
+            *(duration(push), " + ".join(map(duration, parts)), to_parts, duration(bare), to_bare),
         )
 
 
-class _BareEngine:
-    def __init__(self):
-        self._engine, self._count = LocalEngine([REFERENCE] * 3, CAPACITY), 0
-        self.volume = self._engine.volume
-
-    def add(self, points):
-        codes, volumes = np.full(len(points), UNDECIDED, dtype=np.uint8), np.empty(len(points))
-        self._count += self._engine.add_many(points, self._count, codes, volumes, UNLIMITED_EFFORT)
+def _push_rounds(daemon, points, pushes, size, payloads):
+    """Yield the seconds for a push, the bare server, the engine, a round trip and a commit."""
+    engine = BareEngine(CAPACITY)
+    with (
+        _new_archive(daemon) as client,
+        bare_server(CAPACITY) as serve,
+        bare_server() as echo,
+        synced_commit() as commit,
+    ):
+        client.push(points[:WARM_UP])
+        engine.add(points[:WARM_UP])
+        for exchange in (serve, echo):
+            exchange(points[:WARM_UP].tobytes())
+        for batches in points[WARM_UP:].reshape(ROUNDS, pushes, size, 3):
+            bodies = [(batch.tobytes(),) for batch in batches]
+            yield [
+                _mean(client.push, [(batch, payloads) for batch in batches]),
+                _mean(serve, bodies),
+                timed(engine.add, batches.reshape(-1, 3))[0] / pushes,
+                _mean(echo, bodies),
+                _mean(commit, [()] * pushes),
+            ]
+        require(client.status().hypervolume == engine.volume(), "the daemon's value differs")
 
 
 def _push_each(client, points, barrier=None):
@@ -170,7 +165,7 @@ def _slow_batch(report, daemon):
         *("Objectives", "The batch", "Its worker's timeout", "Longest `status`"),
         "Longest push to another archive",
     )
-    for objectives, count in ((6, 20_000), (8, 600)):
+    for objectives, count in ((6, 20_000), (8, 300)):
         slow = _new_archive(daemon, objectives, 200, timeout=0.5)
         waits = {"status": [], "push": []}
         with slow, daemon.client(slow.archive) as onlooker, _new_archive(daemon) as other:

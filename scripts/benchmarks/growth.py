@@ -41,7 +41,7 @@ def run(report):
 
 
 def _stream(capacity):
-    return workloads.stream("advancing", capacity + max(3 * capacity, 20_000), 3, capacity)
+    return workloads.stream("advancing", capacity + max(2 * capacity, 20_000), 3, capacity)
 
 
 def _bytes_per_member(capacity):

@@ -1,15 +1,16 @@
 """The `sampled` engine: its accuracy, its speed, and the quality of what it keeps."""
 
-import numpy as np
+import multiprocessing
 
 from hvarchive import hypervolume
 from scripts.benchmarks import workloads
-from scripts.benchmarks.report import duration, figure, require, require_close
+from scripts.benchmarks.report import duration, figure, require
 from scripts.benchmarks.workloads import REFERENCE, timed
 from tests.support import fronts
 
 SHAPES = ("sphere", "linear", "inverted")
 ERROR_GOAL, SPEED_GOAL, KEPT_GOAL = 1, 100, 99
+PEER_SECONDS = 10
 
 
 def run(report):
@@ -34,13 +35,17 @@ def run(report):
     points = fronts.sphere(1_100, 10)
     archive = workloads.filled(points[:100], 100)
     require(archive.status().engine == "sampled", "another engine was chosen")
-    ours = timed(archive.add_many, points[100:-2])[0] / len(points[100:-2])
-    require_close(archive.hypervolume, _exact(archive), ERROR_GOAL / 100)
-    arguments = (100, workloads.least_by_pygmo)
-    theirs = np.mean(
-        [timed(workloads.peer_step, archive.points, p, *arguments)[0] for p in points[-2:]]
-    )
-    report.row(duration(ours), duration(theirs), report.at_least(theirs / ours, SPEED_GOAL))
+    ours = timed(archive.add_many, points[100:-1])[0] / len(points[100:-1])
+    archive.verify()
+    # One candidate can take pygmo many minutes, so it is stopped, and the ratio is a lower bound.
+    with multiprocessing.get_context("spawn").Pool(1) as pool:
+        pool.apply(timed, [len, ""])  # The process imports its modules outside the clock.
+        step = (workloads.peer_step, archive.points, points[-1], 100, workloads.least_by_pygmo)
+        pending = pool.apply_async(timed, step)
+        pending.wait(PEER_SECONDS)
+        theirs, bound = (pending.get()[0], "") if pending.ready() else (PEER_SECONDS, "over ")
+    ratio = report.at_least(theirs / ours, SPEED_GOAL)
+    report.row(duration(ours), bound + duration(theirs), bound + ratio)
 
 
 def _exact(archive):

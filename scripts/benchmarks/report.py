@@ -49,10 +49,10 @@ class Report:
 
     def at_least(self, value: float, goal: float, unit: str = "x") -> str:
         """Count a goal, and return the cell that shows it."""
-        return self._judged(value >= goal, f"{figure(value)}{unit} (≥ {figure(goal)})")
+        return self._judged(value >= goal, f"{figure(value)}{unit} (≥ {goal:,})")
 
     def at_most(self, value: float, goal: float, unit: str = "x") -> str:
-        return self._judged(value <= goal, f"{figure(value)}{unit} (≤ {figure(goal)})")
+        return self._judged(value <= goal, f"{figure(value)}{unit} (≤ {goal:,})")
 
     def _judged(self, met: bool, cell: str) -> str:
         self.goals += 1

@@ -1,5 +1,8 @@
 """One `Archive.add` from Python: against its share of a batch, and against moarchiving."""
 
+import warnings
+from fractions import Fraction
+
 import moarchiving
 
 from hvarchive import Archive
@@ -9,7 +12,7 @@ from scripts.benchmarks.workloads import REFERENCE, ROUNDS, timed
 
 CAPACITY, CANDIDATES = 1_000, 20_000
 OVERHEAD_GOAL = 5
-POINTS_FOR_MOARCHIVING = {2: 5_000, 3: 1_000, 4: 150}
+UNBOUNDED = ((2, 200), (2, 5_000), (3, 1_000), (4, 150))
 
 
 def _add_each(archive, points):
@@ -37,20 +40,23 @@ def run(report):
     report.table(
         "An unbounded archive", "Objectives", "Points", "hvarchive", "moarchiving", "Ahead by"
     )
-    for objectives, count in POINTS_FOR_MOARCHIVING.items():
-        rows, reference = (
-            workloads.stream("front", count, objectives, 0).tolist(),
-            [REFERENCE] * objectives,
-        )
-        ours, theirs = Archive(reference), _moarchive(reference)
-        our_cost, their_cost = (timed(_add_each, each, rows)[0] / count for each in (ours, theirs))
-        require_close(ours.hypervolume, float(theirs.hypervolume))
-        ratio = report.at_least(their_cost / our_cost, 1)
-        report.row(objectives, f"{count:,}", duration(our_cost), duration(their_cost), ratio)
+    for objectives, count in UNBOUNDED:
+        rows = workloads.stream("front", count, objectives, 0).tolist()
+        reference = [REFERENCE] * objectives
+        ours = min(_fill(Archive(reference), rows) for _ in range(ROUNDS))
+        # Which of its two arithmetics is faster depends on the case.
+        with warnings.catch_warnings(action="ignore"):
+            theirs = min(_fill(_moarchive(reference, kind), rows) for kind in (float, Fraction) * 2)
+        require_close(ours[1], theirs[1])
+        ratio = report.at_least(theirs[0] / ours[0], 1)
+        report.row(objectives, f"{count:,}", duration(ours[0]), duration(theirs[0]), ratio)
 
 
-def _moarchive(reference):
-    """Its default arithmetic is fractions. Floats are its faster setting."""
-    moarchiving.get_mo_archive.hypervolume_final_float_type = float
-    moarchiving.get_mo_archive.hypervolume_computation_float_type = float
+def _fill(archive, rows):
+    return timed(_add_each, archive, rows)[0] / len(rows), float(archive.hypervolume)
+
+
+def _moarchive(reference, number_type):
+    moarchiving.get_mo_archive.hypervolume_final_float_type = number_type
+    moarchiving.get_mo_archive.hypervolume_computation_float_type = number_type
     return moarchiving.get_mo_archive(reference_point=reference, n_obj=len(reference))
