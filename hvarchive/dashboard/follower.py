@@ -25,7 +25,7 @@ _REFRESH_SECONDS = 1.0
 # How long a new front waits for its contributions before it is sent without them.
 _PATIENCE_SECONDS = 0.1
 # What one page spends on taking an event in, which is charged with the work done here.
-_PAGE_SECONDS = 0.003
+_PAGE_SECONDS = 0.008
 
 log = logging.getLogger(__name__)
 
@@ -101,7 +101,8 @@ class Follower:
             figures = self._pace.figures(self._link.now()) | {"replay": self._replay.sequences()}
             self.board.post("status", status_document(status) | figures)
             self._posted_status, self._status_at = status, monotonic() + _REFRESH_SECONDS
-            self._status_budget.spend(0.1)
+            # Three times a second, down to once as more pages open, which is all that they draw.
+            self._status_budget.spend(min(0.33, 0.1 * max(1, self.board.listeners)))
 
     def _post_front(self, subscriber: Subscriber, status: Status) -> None:
         self._collect(status, 0)
