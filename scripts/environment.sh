@@ -24,7 +24,7 @@ use_environment() {
     fi
     if [ "$(cat "$folder/installed" 2>/dev/null)" != "$(build_inputs "$2")" ]; then
         echo "Installing hvarchive into .venv/$1. This takes a minute or two, once." >&2
-        "$folder/bin/python" -m pip install --quiet --disable-pip-version-check \
+        "$folder/bin/python" -m pip install --quiet --quiet --disable-pip-version-check \
             --editable "${root}[$2]" >&2 </dev/null
         build_inputs "$2" > "$folder/installed"
     fi
