@@ -8,7 +8,9 @@ The same candidates in the same order give the same archive, however they are ba
 import reprlib
 import threading
 from array import array
+from collections.abc import Callable
 from dataclasses import replace
+from functools import partial
 from typing import Any, ClassVar
 
 import numpy as np
@@ -20,6 +22,7 @@ from hvarchive.archive.checks import member_fault, volume_fault
 from hvarchive.archive.core import Core
 from hvarchive.archive.indicators import compare_with_front
 from hvarchive.archive.inputs import FLOAT64, is_number, read_count
+from hvarchive.archive.interrupts import HeldInterrupt
 from hvarchive.archive.results import OUTCOMES, BatchResult, Members, Result
 from hvarchive.archive.selection import select_subset
 from hvarchive.archive.settings import AUTO, DEFAULT_MIN_GAIN, DEFAULT_WARMUP, Settings
@@ -30,6 +33,7 @@ from hvarchive.errors import InputError, VerificationError
 
 # Coming back to Python this often lets Ctrl-C through, and bounds the list of departures.
 _SLICE_EFFORT = 50_000_000
+_PLAIN_NUMBERS = (float, int, np.float64)
 
 
 class Archive:
@@ -80,8 +84,8 @@ class Archive:
             core = self._core
             engine, settings = core.engine, core.settings
             # The usual candidate skips NumPy, whose fixed costs are many times the engine's.
-            usual = type(violation) is float and violation == 0.0 and not settings.exact
-            if not usual or engine is None or core.reference is None:
+            usual = type(violation) in _PLAIN_NUMBERS and violation <= 0.0
+            if not usual or engine is None or not engine.is_compiled or core.reference is None:
                 return self._add_as_batch(point, payload, violation)
             if type(point) is np.ndarray and point.dtype is FLOAT64 and point.ndim == 1:
                 row = point.tolist()
@@ -94,18 +98,23 @@ class Archive:
 
             tally = core.tally
             point_id = tally.next_id
-            code = engine.add(row, point_id)
-            tally.next_id = point_id + 1
-            tally.counts[code] += 1
-            volume = engine.volume()
-            result = Result(OUTCOMES[code], point_id, volume, False)
-            if code == ACCEPTED:
-                if payload is not None:
-                    core.payloads[point_id] = own(payload)
-                result.removed = tuple(core.collect_departures())
-                tally.least_violating = None
-            elif code == INVALID:
-                result.reason = invalid_reason(row)
+            try:
+                code = engine.add(row, point_id)
+                tally.next_id = point_id + 1
+                tally.counts[code] += 1
+                volume = engine.volume()
+                result = Result(OUTCOMES[code], point_id, volume, False)
+                if code == ACCEPTED:
+                    if payload is not None:
+                        core.payloads[point_id] = own(payload)
+                    result.removed = tuple(core.collect_departures())
+                    tally.least_violating = None
+                elif code == INVALID:
+                    result.reason = invalid_reason(row)
+            except KeyboardInterrupt:
+                # Holding it back would cost more than the whole call.
+                core.mend_interrupted_add(point_id, payload)
+                raise
             if settings.window is not None:
                 tally.note_volumes(np.array([volume]), settings.min_gain)
             elif settings.target is None:
@@ -118,7 +127,8 @@ class Archive:
         if is_number(point):
             point = [point]
         batch = Batch([point], [payload], [violation], core.settings, core.objectives)
-        core.add_slice(batch, _SLICE_EFFORT)
+        with HeldInterrupt():
+            core.add_slice(batch, _SLICE_EFFORT)
         result = batch.result()
         return Result(
             result.outcomes[0],
@@ -134,8 +144,7 @@ class Archive:
         with self._lock:
             core = self._core
             batch = Batch(points, payloads, violations, core.settings, core.objectives)
-            while not core.add_slice(batch, _SLICE_EFFORT):
-                pass
+            _finish(partial(core.add_slice, batch))
             return batch.result()
 
     def __len__(self) -> int:
@@ -191,8 +200,7 @@ class Archive:
             engine = self._core.engine
             if engine is None:
                 return np.zeros(0)
-            while not engine.settle(_SLICE_EFFORT):
-                pass
+            _finish(engine.settle)
             return engine.contributions()
 
     def members(self) -> Members:
@@ -247,21 +255,21 @@ class Archive:
 
     def remove(self, id: int) -> None:
         """Remove a member. The points that it pushed out do not come back."""
-        with self._lock:
+        with self._lock, HeldInterrupt():
             point_id = read_count(id, "id", 0)
             if point_id >= self._core.tally.next_id or not self._core.remove(point_id):
                 raise InputError(f"no member has the id {id}; it may have left. Take one of `ids`.")
 
     def resize(self, capacity: int | None) -> None:
         """Set the capacity, evicting the least contributor until the rest fit."""
-        with self._lock:
+        with self._lock, HeldInterrupt():
             self._core.resize(capacity)
 
     def set_reference(self, reference: Any, label: str | None = None) -> None:
         """Start a new stretch under another reference. "auto" derives it from the members."""
         if label is not None and not isinstance(label, str):
             raise InputError(f"label must be text, not {reprlib.repr(label)}.")
-        with self._lock:
+        with self._lock, HeldInterrupt():
             settings = replace(self.settings, reference=reference)
             held, given = self._core.objectives, settings.objectives
             if held is not None and given not in (None, held):
@@ -273,14 +281,17 @@ class Archive:
 
     def reset(self) -> None:
         """Drop every member and counter, and start a new stretch. Ids are not used again."""
-        with self._lock:
+        with self._lock, HeldInterrupt():
             self._core.reset()
 
     def verify(self) -> None:
         """Raise `VerificationError` unless a fresh computation agrees with all that is held."""
         with self._lock:
             engine = self._core.engine
-            if engine is not None and (fault := member_fault(engine) or volume_fault(engine)):
+            if engine is None:
+                return
+            _finish(engine.settle)
+            if fault := member_fault(engine) or volume_fault(engine):
                 raise VerificationError(f"{fault}. This is a fault in hvarchive; please report it.")
 
     def _engine_with_reference(self, action: str) -> Engine:
@@ -301,6 +312,13 @@ class Archive:
         self._core = self._core_class(Settings.from_plain(settings))
         self._core.resume(progress, members)
         self._lock = threading.RLock()
+
+
+def _finish(take_slice: Callable[[int], bool]) -> None:
+    """Take slices until the work is done, letting Ctrl-C through only between two."""
+    with HeldInterrupt() as interrupt:
+        while not take_slice(_SLICE_EFFORT) and not interrupt.is_pending:
+            pass
 
 
 def _plain_floats(point: Any) -> list[float]:

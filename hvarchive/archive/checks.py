@@ -1,6 +1,7 @@
 """Computing afresh what an engine keeps up to date, to compare the two."""
 
 import math
+import sys
 from typing import Any
 
 import numpy as np
@@ -13,6 +14,11 @@ from hvarchive.geometry.volume import exact_volume, volume
 TOLERANCE = 1e-12
 # Two estimates further apart than this many standard errors are not the same volume.
 _ESTIMATE_SPREAD = 10
+
+
+def _is_close(value: float, other: float, slack: float = 0.0) -> bool:
+    """Below the least normal double, every box is rounded to fewer digits than TOLERANCE asks."""
+    return math.isclose(value, other, rel_tol=TOLERANCE, abs_tol=slack + sys.float_info.min)
 
 
 def fresh_volume(engine: Engine, points: NDArray[Any]) -> tuple[Any, float]:
@@ -33,8 +39,7 @@ def volume_fault(engine: Engine) -> str | None:
         agree = running == fresh
     else:
         error = math.hypot(engine.standard_error(), fresh_error)
-        slack = _ESTIMATE_SPREAD * error + len(points) * math.ulp(0.0)
-        agree = math.isclose(running, fresh, rel_tol=TOLERANCE, abs_tol=slack)
+        agree = _is_close(running, fresh, _ESTIMATE_SPREAD * error)
     if agree:
         return None
     return f"the running hypervolume is {running!r}, but a fresh computation gives {fresh!r}"
@@ -55,6 +60,6 @@ def member_fault(engine: Engine) -> str | None:
     for point_id, held, value in zip(
         ids, engine.contributions(), fresh.contributions(), strict=True
     ):
-        if held != value and not math.isclose(held, value, rel_tol=TOLERANCE):
+        if held != value and (points.dtype == object or not _is_close(held, value)):
             return f"member {point_id} contributes {value}, but the archive holds {held}"
     return None

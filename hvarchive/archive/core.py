@@ -33,6 +33,8 @@ class Core:
         self.engine: Engine | None = None
         # In the user's signs.
         self.reference: tuple[Any, ...] | None = None
+        if settings.engine is not None:
+            engine_class(settings.engine, 1)  # A missing one must not fail at the warm-up's end.
         if settings.objectives is not None:
             self.rebuild(settings.objectives, self._given_reference())
 
@@ -113,6 +115,17 @@ class Core:
         departed = [] if self.engine is None else self.engine.take_departures()
         self._note_left(departed)
         return departed
+
+    def mend_interrupted_add(self, point_id: int, payload: Any) -> None:
+        """Bring the books in line with the engine, which may or may not have taken the point."""
+        self.collect_departures()
+        ids = self.minimised_members()[0].tolist()
+        self.payloads = {held: self.payloads[held] for held in ids if held in self.payloads}
+        if point_id in ids:
+            self.payloads[point_id], self.tally.least_violating = own(payload), None
+            if self.tally.next_id == point_id:
+                self.tally.next_id += 1
+                self.tally.counts[ACCEPTED] += 1
 
     def _note_least_violating(self, batch: Batch, rows: Ids) -> None:
         assert batch.violations is not None

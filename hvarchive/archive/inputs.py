@@ -17,6 +17,7 @@ from hvarchive.errors import InputError
 FLOAT64 = np.dtype(np.float64)
 _NUMBER_TYPES = (Real, Decimal, np.bool_)
 _NUMBER_KINDS = "fiub"
+_PLAIN_TYPES = {list, tuple, np.ndarray, dict, float, int}
 
 
 def is_number(value: object) -> bool:
@@ -69,12 +70,11 @@ def read_points(
         return np.ascontiguousarray(points)
     if isinstance(points, Mapping):
         points = [points]
-    if names and set(names) <= set(getattr(points, "columns", ())):
-        points = points[list(names)]
-    if hasattr(points, "__array__"):
-        points = _unmasked(points)
-    elif is_listing(points):
+    points = _plain(points, names)
+    if not isinstance(points, np.ndarray) and is_listing(points):
         points = list(points)
+        if not set(map(type, points)) <= _PLAIN_TYPES:
+            points = [row if is_number(row) else _plain(row, names) for row in points]
     if not is_listing(points):
         raise InputError(f"points must be rows of numbers, not {reprlib.repr(points)}.")
     if len(points) == 0:
@@ -133,10 +133,20 @@ def _one_per_point(values: Any, count: int, what: str) -> Any:
     return values
 
 
-def _unmasked(points: Any) -> NDArray[Any]:
-    if type(points) is not np.ndarray and isinstance(points, np.ma.MaskedArray):
-        return np.asarray(np.ma.filled(points.astype(np.float64), np.nan))
-    return np.asarray(points)
+def _plain(values: Any, names: Sequence[str] | None) -> Any:
+    """Strip a table or a row of its labels and its mask, both of which NumPy would ignore."""
+    if isinstance(values, tuple):
+        if names and set(names) <= set(getattr(values, "_fields", ())):
+            return [getattr(values, name) for name in names]
+        return values
+    if type(values) is np.ndarray or not hasattr(values, "__array__"):
+        return values
+    if isinstance(values, np.ma.MaskedArray):
+        return np.asarray(np.ma.filled(values.astype(np.float64), np.nan))
+    labels = getattr(values, "columns", getattr(values, "index", ()))
+    if names and is_listing(labels) and set(names) <= set(labels):
+        values = values[list(names)]
+    return np.asarray(values)
 
 
 def _as_floats(values: Any) -> Floats | None:

@@ -158,8 +158,13 @@ def read_corner(
 
 def read_directions(maximize: Any) -> bool | tuple[bool, ...]:
     if is_listing(maximize):
-        return tuple(_read_flag(flag, "each entry of maximize") for flag in maximize)
-    return _read_flag(maximize, "maximize")
+        return tuple(_read_direction(flag, "each entry of maximize") for flag in maximize)
+    return _read_direction(maximize, "maximize")
+
+
+def _read_direction(flag: Any, what: str) -> bool:
+    is_bit = isinstance(flag, int | np.integer) and flag in (0, 1)
+    return bool(flag) if is_bit else _read_flag(flag, what)
 
 
 def _read_flag(flag: Any, what: str) -> bool:

@@ -1,6 +1,7 @@
 """What an archive remembers about the stream, apart from its members."""
 
 from dataclasses import dataclass, field
+from fractions import Fraction
 from typing import Any
 
 import numpy as np
@@ -37,8 +38,10 @@ class Tally:
         """Take the value after each of the latest candidates, and move the mark as they would."""
         highest = np.maximum.accumulate(volumes)
         first_id = self.next_id - len(volumes)
+        # A float would round an exact mark down, and the same value would pass it for ever.
+        factor = 1 + (Fraction(min_gain) if volumes.dtype == object else min_gain)
         while True:
-            row = int(highest.searchsorted(self.mark_volume * (1 + min_gain), side="right"))
+            row = int(highest.searchsorted(self.mark_volume * factor, side="right"))
             if row == len(highest):
                 return
             self.mark_volume, self.mark_id = highest.item(row), first_id + row + 1

@@ -10,6 +10,7 @@ each objective is passed over unless every member is one. Decisions depend on th
 import math
 from abc import ABC, abstractmethod
 from collections.abc import Sequence
+from operator import ge
 from typing import Any, ClassVar
 
 import numpy as np
@@ -33,6 +34,8 @@ CANCELLATION = 1e-10
 class Engine(ABC):
     name: ClassVar[str]
     is_estimate: ClassVar[bool] = False
+    # Whether no signal handler can run in the middle of a call.
+    is_compiled: ClassVar[bool] = False
 
     def __init__(
         self, reference: Sequence[float], capacity: int | None, keep_extremes: bool = False
@@ -40,6 +43,7 @@ class Engine(ABC):
         self.reference = tuple(reference)
         self.capacity = capacity
         self.keep_extremes = keep_extremes
+        self._outside, self._outside_by_objective = 0, [0] * len(reference)
 
     @abstractmethod
     def __len__(self) -> int: ...
@@ -121,8 +125,28 @@ class Engine(ABC):
 
     def outside(self) -> tuple[int, list[int]]:
         """Count the members that do not strictly beat the reference: in all, and per objective."""
-        misses = self.members()[1] >= np.array(self.reference)
-        return int(misses.any(axis=1).sum()), misses.sum(axis=0).tolist()
+        return self._outside, list(self._outside_by_objective)
+
+    def _count_outside(self, point: Sequence[float], change: int) -> None:
+        """Call it with 1 for every point that joins, and with -1 for every one that leaves."""
+        if any(misses := list(map(ge, point, self.reference))):
+            self._outside += change
+            for axis, missed in enumerate(misses):
+                self._outside_by_objective[axis] += change * missed
+
+
+def distance_outside(point: Sequence[float], reference: Sequence[float]) -> float:
+    """Return a sixteenth of the distance to the reference box, or the least double if that is more.
+
+    Powers of two keep sums of small whole numbers exact, and huge ones finite. Sorting makes the
+    rounding the same for any order of the objectives.
+    """
+    excess = sorted(max(a / 16 - b / 16, 0.0) for a, b in zip(point, reference, strict=True))
+    exponent, squares = math.frexp(excess[-1])[1], 0.0
+    for side in excess:
+        scaled = math.ldexp(side, -exponent)
+        squares += scaled * scaled
+    return max(math.ldexp(math.sqrt(squares), exponent), math.ulp(0.0))
 
 
 def is_finite(point: Sequence[float]) -> bool:

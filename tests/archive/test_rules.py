@@ -253,3 +253,11 @@ def test_verify_notices_a_wrong_value_and_a_dominated_member(engine):
     members.points[1] = [3, 3]
     with pytest.raises(VerificationError, match="member 1 is dominated"):
         TrackedArchive.restore(archive.settings, progress, members).verify()
+
+
+def test_verify_allows_for_the_few_digits_of_subnormal_volumes():
+    archive = Archive([1.1e-107] * 3, 20)
+    for part in np.array_split(fronts.advancing(300, 3, 20) * 1e-107, 10):
+        archive.add_many(part)
+        archive.verify()
+    assert 0 < archive.hypervolume < 1e-320

@@ -3,6 +3,7 @@
 import itertools
 import math
 from collections import Counter
+from fractions import Fraction
 
 import moarchiving
 import numpy as np
@@ -130,3 +131,10 @@ def test_many_objectives_are_estimated_and_say_so():
     assert 0 < status.standard_error < status.hypervolume / 20
     assert Archive([1.1] * 8).status().engine == "local"
     archive.verify()
+
+
+@pytest.mark.parametrize("min_gain", [0, 1e-4])
+@pytest.mark.parametrize("value", [Fraction(2, 3), -(10**400)], ids=["rounds down", "huge"])
+def test_a_window_over_exact_volumes(value, min_gain):
+    archive = Archive([1], exact=True, window=2, min_gain=min_gain)
+    assert [archive.add([value]).converged for _ in range(3)] == [False, False, True]

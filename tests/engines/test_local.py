@@ -81,6 +81,13 @@ def test_units_that_overflow_or_underflow_partial_products(units):
     assert local.ids.tolist() == plain.ids.tolist()
 
 
+@pytest.mark.parametrize("exponents", [[-535, -535, 1000], [-535, -535, 500, 500]])
+def test_partial_products_that_keep_only_a_few_digits(exponents):
+    stream, units = fronts.advancing(200, len(exponents), 20), 2.0 ** np.array(exponents)
+    scaled, plain = Archive(1.1 * units, 20), Archive([1.1] * len(units), 20)
+    assert scaled.add_many(stream * units).outcomes == plain.add_many(stream).outcomes
+
+
 @pytest.mark.parametrize(("objectives", "count"), [(2, 3000), (3, 3000), (5, 500), (7, 120)])
 def test_reading_and_restoring_do_not_change_what_happens(objectives, count):
     stream = np.round(fronts.advancing(count, objectives, 400), 2)

@@ -14,7 +14,7 @@ for _ in range(2):
 print(archive.status().engine, archive.hypervolume, hypervolume(points, [0, 0, 0], True))
 print(contributions(points, [0, 0, 0], True).tolist(), nondominated(points, True).tolist())
 try:
-    Archive([0, 0], engine="local")
+    Archive(engine="local")
 except InputError as error:
     print(error)
 """

@@ -165,7 +165,8 @@ cdef double spared_exactly(Shape shape, State* state, Member* member,
     return measure(shape, &state.of_member).high
 
 
-cdef inline int give_way(Shape shape, State* state, int slot, const double* newcomer) except -1 nogil:
+cdef inline int give_way(Shape shape, State* state, int slot,
+                         const double* newcomer) except -1 nogil:
     """Cut a newcomer's cone out of a neighbour's witnesses. What is left is its new bound."""
     cdef Member* member = &state.members.by_slot[slot]
     cdef Boxes* pieces = &state.of_member

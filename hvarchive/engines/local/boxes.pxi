@@ -38,26 +38,34 @@ cdef inline bint has_enough(Boxes* boxes) noexcept nogil:
 
 
 cdef inline double box_volume(Shape shape, const double* low, const double* high) noexcept nogil:
-    cdef double volume = high[0] - low[0]
+    cdef double volume = high[0] - low[0], least = INFINITY
     cdef int axis
     for axis in range(1, axes(shape)):
         volume *= high[axis] - low[axis]
-    return volume if is_moderate(volume) else extreme_volume(axes(shape), low, high).high
+        least = lesser(volume, least)
+    if least > LEAST_MODERATE and volume < MOST_MODERATE:
+        return volume
+    return extreme_volume(axes(shape), low, high).high
 
 
 cdef inline double spared_volume(Shape shape, const double* low, const double* high,
                                  const double* guest) noexcept nogil:
-    """Return the volume of a box outside the guest's cone, or less if it is not moderate."""
+    """Return the volume of a box outside the guest's cone, or zero if it may have lost digits."""
     cdef double cut, inside = 1, outside = 0
+    # How much the later sides enlarge the error of a product that underflowed.
+    cdef double magnified = 1
     cdef int axis
     for axis in range(axes(shape)):
         cut = lesser(greater(guest[axis], low[axis]), high[axis])
         outside = outside * (high[axis] - low[axis]) + inside * (cut - low[axis])
         inside *= high[axis] - cut
-    return outside if is_moderate(outside) else 0.0
+        if axis > 1:
+            magnified = greater(magnified * (high[axis] - low[axis]), 1.0)
+    return outside if (outside > LEAST_MODERATE * magnified) & (outside < MOST_MODERATE) else 0.0
 
 
-cdef inline Wide wide_total(Shape shape, const double* corners, int count, Wide total) noexcept nogil:
+cdef inline Wide wide_total(Shape shape, const double* corners, int count,
+                            Wide total) noexcept nogil:
     cdef const double* box
     cdef int at
     for at in range(count):
@@ -102,7 +110,8 @@ cdef int make_room(Shape shape, Boxes* boxes) except -1 nogil:
     return 0
 
 
-cdef inline int emit(Shape shape, Boxes* boxes, const double* low, const double* high) except -1 nogil:
+cdef inline int emit(Shape shape, Boxes* boxes, const double* low,
+                     const double* high) except -1 nogil:
     if <size_t>boxes.count == boxes.by_size.size():
         make_room(shape, boxes)
     cdef double volume = box_volume(shape, low, high)

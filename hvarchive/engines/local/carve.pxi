@@ -169,7 +169,8 @@ cdef int carve_by_sweep(Three shape, Carver* carver, Neighbours* found, Boxes* b
     strips[reference[0]] = Strip(-INFINITY, point[2])
     for at in range(<int>carver.by_height.size()):
         limit = limit_of(shape, found, carver.by_height[at].item)
-        x, y, z = greater(limit[0], point[0]), greater(limit[1], point[1]), greater(limit[2], point[2])
+        x, y = greater(limit[0], point[0]), greater(limit[1], point[1])
+        z = greater(limit[2], point[2])
         following = strip = strips.upper_bound(x)
         predecrement(strip)
         if dereference(strip).second.top <= y:

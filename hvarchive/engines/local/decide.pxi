@@ -35,7 +35,8 @@ cdef inline int may_fall_below(Shape shape, State* state, int slot, const double
     return spared_exactly(shape, state, member, point) < gain.low
 
 
-cdef inline int may_stay(Shape shape, State* state, const double* point, Gain* gain) except -1 nogil:
+cdef inline int may_stay(Shape shape, State* state, const double* point,
+                         Gain* gain) except -1 nogil:
     """Return False only if the candidate would itself be the one evicted."""
     cdef Members* members = &state.members
     cdef int at
@@ -78,7 +79,8 @@ cdef int least_contributor(Shape shape, State* state, double rival) except -1 no
     return least.item
 
 
-cdef inline int find_gain(Shape shape, State* state, const double* point, Gain* gain) except -1 nogil:
+cdef inline int find_gain(Shape shape, State* state, const double* point,
+                          Gain* gain) except -1 nogil:
     """Carve the gain of a point whose neighbours were just found; return False if it overflows."""
     cdef int axis
     begin_boxes(&state.of_candidate, NULL, INFINITY)
@@ -119,8 +121,12 @@ cdef int decide(Shape shape, State* state, const double* point, int64_t point_id
         rebuild(shape, tree)
     find_neighbours(shape, tree, found, point)
     if found.blocker != NONE:
-        return DUPLICATE if all_at_most(shape, point, point_of(shape, tree, found.blocker)) else DOMINATED
-    if not find_gain(shape, state, point, &gain) or ceiling_of(state.volume.high + gain.high) == INFINITY:
+        if all_at_most(shape, point, point_of(shape, tree, found.blocker)):
+            return DUPLICATE
+        return DOMINATED
+    if not find_gain(shape, state, point, &gain):
+        return INVALID
+    if ceiling_of(state.volume.high + gain.high) == INFINITY:
         return INVALID
     cdef bint full = tree.size >= state.capacity and not dominates_a_member(shape, state, point)
     if full and not may_stay(shape, state, point, &gain):

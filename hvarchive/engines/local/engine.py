@@ -6,3 +6,4 @@ from hvarchive.engines.local.kernel import Kernel
 
 class LocalEngine(Kernel, Engine):
     name = "local"
+    is_compiled = True

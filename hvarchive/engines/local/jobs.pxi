@@ -28,7 +28,8 @@ cdef inline int64_t add_rows(Shape shape, State* state, Job* job) except -1 nogi
     cdef int64_t row, start = work_done(state)
     for row in range(job.count):
         if job.codes[row] == UNDECIDED:
-            job.codes[row] = decide(shape, state, job.points + row * axes(shape), job.first_id + row)
+            job.codes[row] = decide(shape, state, job.points + row * axes(shape),
+                                    job.first_id + row)
         job.values[row] = state.volume.high
         if work_done(state) - start >= job.effort:
             return row + 1

@@ -44,14 +44,17 @@ AVX2 static unsigned survey(int axes, const double *rows, const double *point,
         for (int part = 0; part < 4; part++) {
             __m256d values = _mm256_loadu_pd(rows + axis * LANES + 4 * part);
             __m256d excess = _mm256_mul_pd(_mm256_sub_pd(values, from), weight);
-            sums[part] = _mm256_add_pd(sums[part], _mm256_max_pd(_mm256_mul_pd(excess, converse), excess));
+            __m256d distance = _mm256_max_pd(_mm256_mul_pd(excess, converse), excess);
+            sums[part] = _mm256_add_pd(sums[part], distance);
             beyond[part] = _mm256_or_pd(beyond[part], _mm256_cmp_pd(values, from, _CMP_GT_OQ));
         }
     }
     for (int half = 0; half < 2; half++) {
-        __m256 sum = _mm256_set_m128(_mm256_cvtpd_ps(sums[2 * half + 1]), _mm256_cvtpd_ps(sums[2 * half]));
+        __m256 sum = _mm256_set_m128(_mm256_cvtpd_ps(sums[2 * half + 1]),
+                                     _mm256_cvtpd_ps(sums[2 * half]));
         __m256i bits = _mm256_castps_si256(_mm256_min_ps(sum, _mm256_set1_ps(FARTHEST)));
-        __m256i lanes = _mm256_add_epi32(_mm256_setr_epi32(0, 1, 2, 3, 4, 5, 6, 7), _mm256_set1_epi32(8 * half));
+        __m256i lanes = _mm256_add_epi32(_mm256_setr_epi32(0, 1, 2, 3, 4, 5, 6, 7),
+                                         _mm256_set1_epi32(8 * half));
         bits = _mm256_or_si256(_mm256_and_si256(bits, _mm256_set1_epi32(0x7ffffff0)), lanes);
         _mm256_storeu_si256((__m256i *)(distances + 8 * half), bits);
     }
@@ -63,7 +66,8 @@ AVX2 static int drop(int axes, double *limits, int64_t *tags, int count, const d
     const int width = limit_width(AXES ? AXES : axes);
     __m256d bounds[8];
     for (int axis = 0; axis < width; axis += 4)
-        bounds[axis / 4] = _mm256_setr_pd(limit[axis], limit[axis + 1], limit[axis + 2], limit[axis + 3]);
+        bounds[axis / 4] = _mm256_setr_pd(limit[axis], limit[axis + 1],
+                                          limit[axis + 2], limit[axis + 3]);
     size_t kept = 0;
     for (int at = 0; at < count; at++) {
         int below = 0;
@@ -97,7 +101,8 @@ AVX2 static int before(const double *row, double bound) {
         __m256d held = _mm256_loadu_pd(row + 4 * part);
         values[part] = _mm256_blendv_pd(held, none, _mm256_cmp_pd(held, bounds, _CMP_GT_OQ));
     }
-    __m256d best = _mm256_max_pd(_mm256_max_pd(values[0], values[1]), _mm256_max_pd(values[2], values[3]));
+    __m256d best = _mm256_max_pd(_mm256_max_pd(values[0], values[1]),
+                                 _mm256_max_pd(values[2], values[3]));
     best = _mm256_max_pd(best, _mm256_permute2f128_pd(best, best, 1));
     best = _mm256_max_pd(best, _mm256_permute_pd(best, 5));
     for (int part = 0; part < 4; part++)

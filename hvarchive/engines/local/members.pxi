@@ -92,16 +92,15 @@ cdef inline void leave_heap(Members* members, int slot) noexcept nogil:
 
 
 cdef double outside_key(int count, const double* point, const double* reference) noexcept nogil:
-    """Return a negative number that falls with the Euclidean distance to the reference box."""
+    """Return minus `base.distance_outside`, by the same steps."""
     cdef double excess[MAX_AXES]
-    cdef double farthest = 0, squares = 0
+    cdef double squares = 0
     cdef int axis, exponent = 0
     for axis in range(count):
-        # Powers of two keep sums of small whole numbers exact, and huge ones finite.
         excess[axis] = greater(point[axis] / 16 - reference[axis] / 16, 0.0)
-        farthest = greater(farthest, excess[axis])
-    frexp(farthest, &exponent)
+    sort(&excess[0], &excess[0] + count)
+    frexp(excess[count - 1], &exponent)
     for axis in range(count):
         excess[axis] = ldexp(excess[axis], -exponent)
         squares += excess[axis] * excess[axis]
-    return lesser(-ldexp(sqrt(squares), exponent), -5e-324)
+    return -greater(ldexp(sqrt(squares), exponent), 5e-324)

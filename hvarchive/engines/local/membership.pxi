@@ -1,6 +1,7 @@
 # Joining and leaving, with the running volume and the extremes that go along.
 
-cdef int new_member(Shape shape, State* state, const double* point, int64_t point_id) except -1 nogil:
+cdef int new_member(Shape shape, State* state, const double* point,
+                    int64_t point_id) except -1 nogil:
     """Take a slot for a point of which nothing is known yet. It is in neither tree nor heap."""
     cdef Members* members = &state.members
     cdef int slot

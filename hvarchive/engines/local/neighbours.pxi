@@ -88,8 +88,9 @@ cdef inline int search_leaf(Shape shape, Neighbours* found, Node* leaf, const do
     return 0
 
 
-cdef inline int visit(Shape shape, Tree* tree, Neighbours* found, int node, unsigned mask) except -1 nogil:
-    """Take these lanes of a node, less those that a limit covers: a leaf's now, a branch's later."""
+cdef inline int visit(Shape shape, Tree* tree, Neighbours* found, int node,
+                      unsigned mask) except -1 nogil:
+    """Take those of these lanes that no limit covers: a leaf's now, a branch's later."""
     cdef const double* lanes = lanes_of(shape, tree, node)
     cdef Node* held = &tree.nodes[node]
     cdef float distances[LANES]
@@ -100,7 +101,8 @@ cdef inline int visit(Shape shape, Tree* tree, Neighbours* found, int node, unsi
         return 0
     cdef unsigned blockers
     if held.level == 0:
-        blockers = mask & lanes_survey(axes(shape), lanes, found.point, tree.weights, 0.0, distances)
+        blockers = mask & lanes_survey(axes(shape), lanes, found.point, tree.weights, 0.0,
+                                       distances)
         if blockers:
             found.blocker = held.children[first_lane(blockers)]
             return 0
@@ -120,7 +122,8 @@ cdef inline int visit(Shape shape, Tree* tree, Neighbours* found, int node, unsi
     return 0
 
 
-cdef int search(Shape shape, Tree* tree, Neighbours* found, int start, unsigned mask) except -1 nogil:
+cdef int search(Shape shape, Tree* tree, Neighbours* found, int start,
+                unsigned mask) except -1 nogil:
     """Search from a node and its ancestors, always taking the nearest of all children in view.
 
     Finishing one subtree before the next would gather a long list of distant limits in it.
@@ -145,7 +148,8 @@ cdef int search(Shape shape, Tree* tree, Neighbours* found, int start, unsigned 
                 while at > 0 and found.tags[at - 1] > branch.seen | INT32_MAX:
                     at -= 1
                 branch.mask = lanes_uncovered(axes(shape), lanes_of(shape, tree, branch.node),
-                                              limit_of(shape, found, at), found.count - at, branch.mask)
+                                              limit_of(shape, found, at), found.count - at,
+                                              branch.mask)
                 branch.seen = found.last_tag
             if branch.mask >> branch.nearest & 1:
                 branch.mask ^= 1u << branch.nearest

@@ -147,7 +147,8 @@ cdef void halve(Shape shape, const double* rows, const double* weights, Ranked* 
         at += 1 + count // 64
     if Shape is not Two:
         for axis in range(1, axes(shape)):
-            if (high[axis] - low[axis]) * weights[axis] > (high[widest] - low[widest]) * weights[widest]:
+            if ((high[axis] - low[axis]) * weights[axis]
+                    > (high[widest] - low[widest]) * weights[widest]):
                 widest = axis
     for at in range(count):
         order[at].key = rows[<size_t>order[at].item * axes(shape) + widest]
@@ -204,10 +205,11 @@ cdef int insert_beside(Shape shape, Tree* tree, int slot, int neighbour) except 
     """With two objectives the neighbour must be the next step, on either side."""
     cdef int before = NONE, after = NONE
     if Shape is Two:
-        if neighbour != NONE and point_of(shape, tree, neighbour)[0] < point_of(shape, tree, slot)[0]:
-            before, after = neighbour, tree.places[neighbour].after
-        elif neighbour != NONE:
-            before, after = tree.places[neighbour].before, neighbour
+        if neighbour != NONE:
+            if point_of(shape, tree, neighbour)[0] < point_of(shape, tree, slot)[0]:
+                before, after = neighbour, tree.places[neighbour].after
+            else:
+                before, after = tree.places[neighbour].before, neighbour
         link(tree, before, slot)
         link(tree, slot, after)
     tree.size += 1

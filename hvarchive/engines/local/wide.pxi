@@ -30,9 +30,14 @@ cdef inline Wide wide_times(Wide a, Wide b) noexcept nogil:
     return result
 
 
+# Between these, a product is far enough from underflow and overflow to keep its digits.
+cdef extern from *:
+    const double LEAST_MODERATE "1e-200"
+    const double MOST_MODERATE "1e300"
+
+
 cdef inline bint is_moderate(double value) noexcept nogil:
-    """Tell whether a product is far enough from underflow and overflow to have kept its digits."""
-    return (value > 1e-200) & (value < 1e300)
+    return (value > LEAST_MODERATE) & (value < MOST_MODERATE)
 
 
 cdef inline Wide wide_volume(Shape shape, const double* low, const double* high) noexcept nogil:

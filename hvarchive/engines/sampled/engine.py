@@ -67,6 +67,7 @@ class SampledEngine(Engine):
         gain = self._gain(newcomer) if no_worse.any() else None
         self._departures += sorted(table.ids[no_worse].tolist())
         for slot in np.flatnonzero(no_worse)[::-1]:
+            self._count_outside(table.points[:, slot].tolist(), -1)
             table.discard(slot)
         backup = table.shade(newcomer)
         table.append(np.array([point_id]), newcomer[:, None])
@@ -78,6 +79,7 @@ class SampledEngine(Engine):
                 table.undo(backup)
                 return CROWDED
 
+        self._count_outside(newcomer.tolist(), 1)
         before = self._volume.value
         self._volume.change(*(gain or self._gain(newcomer, skip=1)))
         if leaving is not None:
@@ -139,6 +141,8 @@ class SampledEngine(Engine):
             self._table = MemberTable(self._corner, state[0])
             self._volume = RunningVolume(*state[1:])
         self._table.append(ids, columns)
+        for point in columns.T.tolist():
+            self._count_outside(point, 1)
 
     def _effort_per_candidate(self) -> int:
         return 500_000 + len(self) * len(self._corner) * self._table.ray_count
@@ -181,6 +185,7 @@ class SampledEngine(Engine):
     def _evict(self, slot: int) -> None:
         point = self._table.points[:, slot].copy()
         self._departures.append(int(self._table.ids[slot]))
+        self._count_outside(point.tolist(), -1)
         self._table.discard(slot)
         self._table.unshade(point)
         loss = self._gain(point)

@@ -6,13 +6,12 @@ A newcomer can only shorten rays, which is cheap to apply. After a departure the
 still lower bounds, so a member is measured again only when it might be the least.
 """
 
-import math
 from typing import Any, NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
 
-from hvarchive.engines.base import Floats, Ids
+from hvarchive.engines.base import Floats, Ids, distance_outside
 from hvarchive.engines.sampled import boxes, rays
 
 Mask = NDArray[np.bool_]
@@ -208,6 +207,5 @@ def _distances_outside(points: Floats, reference: Floats) -> Floats:
     """Return values in the order of the distances to the reference box, or -1 strictly inside."""
     distances = np.full(points.shape[1], -1.0)
     for column in np.flatnonzero((points >= reference[:, None]).any(axis=0)):
-        # Scaled down, so that no distance overflows.
-        distances[column] = math.hypot(*np.maximum(points[:, column] / 16 - reference / 16, 0))
+        distances[column] = distance_outside(points[:, column].tolist(), reference.tolist())
     return distances

@@ -21,14 +21,15 @@ from hvarchive.engines.base import (
     INVALID,
     Engine,
     Ids,
+    distance_outside,
     is_finite,
 )
 from hvarchive.engines.sweep.fronts import Front, Point, covers, limit
 from hvarchive.geometry.volume import exact_volume
 
-# In order of eviction: the contribution, or outside the box -1; minus the squared distance to the
-# box; minus the id.
-Rank = tuple[Any, Fraction | int, int]
+# In order of eviction: the contribution, or outside the box -1; minus the remoteness from the box;
+# minus the id.
+Rank = tuple[Any, Any, int]
 
 
 @dataclass(slots=True)
@@ -42,7 +43,7 @@ class _Member:
 
 
 class SweepEngine(Engine):
-    """Takes and gives floats. Contributions are compared once rounded, as the compiled ones are."""
+    """Takes and gives floats. It compares once it has rounded, as the compiled engine does."""
 
     name = "sweep"
     _dtype: ClassVar[type] = float
@@ -67,6 +68,9 @@ class SweepEngine(Engine):
             return float(value)
         except OverflowError:
             return math.inf
+
+    def _remoteness(self, point: Point) -> Any:
+        return distance_outside(point, self.reference)
 
     def _overflows(self, point: Point, gain: Fraction) -> bool:
         sides = [worst - value for value, worst in zip(point, self.reference, strict=True)]
@@ -124,9 +128,10 @@ class SweepEngine(Engine):
         if all(map(lt, point, self.reference)):
             alone = exact_volume([point], self.reference) - exact_volume(limits, self.reference)
             return _Member(point_id, point, limits, alone, (self._rounded(alone), 0, -point_id))
-        pairs = zip(point, self.reference, strict=True)
-        distance = sum((Fraction(a) - Fraction(b)) ** 2 for a, b in pairs if a > b)
-        return _Member(point_id, point, [], Fraction(0), (-1, -distance, -point_id))
+        return _Member(point_id, point, [], Fraction(0), (-1, -self._remoteness(point), -point_id))
+
+    def _measure_again(self, point_id: int) -> None:
+        self._replace(self._measured_afresh(point_id, self._by_id[point_id].point))
 
     def _measured_afresh(self, point_id: int, point: Point) -> _Member:
         limits = [limit(point, other) for other in self._front.neighbours(point)]
@@ -134,6 +139,7 @@ class SweepEngine(Engine):
 
     def _enter(self, member: _Member) -> None:
         self._front.add(member.point)
+        self._count_outside(member.point, 1)
         self._by_id[member.id] = self._by_point[member.point] = member
         self._ranking.add(member.rank)
         for order, value in zip(self._by_axis, member.point, strict=False):
@@ -154,6 +160,7 @@ class SweepEngine(Engine):
         self._make_stale(member)
         self._stale.remove(member.id)
         self._front.remove(member.point)
+        self._count_outside(member.point, -1)
         del self._by_id[member.id], self._by_point[member.point]
         for order, value in zip(self._by_axis, member.point, strict=False):
             order.remove((value, member.id))
@@ -171,7 +178,8 @@ class SweepEngine(Engine):
 
     def _refresh(self) -> None:
         for point_id in list(self._stale):
-            self._replace(self._measured_afresh(point_id, self._by_id[point_id].point))
+            self._measure_again(point_id)
+        self._stale.clear()  # An emptied set keeps its size, and costs as much to walk.
 
     def _least(self) -> _Member:
         self._refresh()
@@ -187,7 +195,7 @@ class SweepEngine(Engine):
     def remove(self, point_id: int) -> bool:
         if point_id not in self._by_id:
             return False
-        self._replace(self._measured_afresh(point_id, self._by_id[point_id].point))
+        self._measure_again(point_id)
         self._leave(self._by_id[point_id])
         return True
 
@@ -207,7 +215,7 @@ class SweepEngine(Engine):
 
     def settle(self, effort: int) -> bool:
         for point_id in list(self._stale)[: 1 + effort // self._effort_per_candidate()]:
-            self._replace(self._measured_afresh(point_id, self._by_id[point_id].point))
+            self._measure_again(point_id)
         return not self._stale
 
     def improvement(self, points: NDArray[Any]) -> NDArray[Any]:
@@ -249,6 +257,9 @@ class ExactSweepEngine(SweepEngine):
 
     def _rounded(self, value: Fraction) -> Any:
         return value
+
+    def _remoteness(self, point: Point) -> Any:
+        return sum((a - b) ** 2 for a, b in zip(point, self.reference, strict=True) if a > b)
 
     def _overflows(self, point: Point, gain: Fraction) -> bool:
         return False

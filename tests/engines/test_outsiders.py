@@ -1,0 +1,43 @@
+"""Members outside the reference box, on every engine."""
+
+import itertools
+import pickle
+
+import numpy as np
+import pytest
+
+from hvarchive import Archive
+from tests.support import fronts
+
+pytestmark = pytest.mark.parametrize("engine", ["local", "sweep", "sampled"])
+
+
+def test_the_counts_follow_every_change(engine):
+    archive, seen = Archive([4, 5, 6], 9, engine=engine), set()
+    stream = fronts.lattice(90, 3, 12)
+    stream[30::7] -= 1
+    for step, point in enumerate(stream):
+        archive.add(point)
+        if step % 11 == 10:
+            archive.remove(archive.ids[-1])
+        if step % 25 == 24:
+            archive.resize(3)
+            archive = pickle.loads(pickle.dumps(archive))
+            archive.resize(30)
+        status, misses = archive.status(), archive.points >= np.array([4, 5, 6])
+        assert status.outside == misses.any(axis=1).sum()
+        assert status.outside_by_objective == misses.sum(axis=0).tolist()
+        seen.add(status.outside)
+    assert len(seen) > 5
+
+
+def test_equal_distances_tie_in_any_order_of_the_objectives(engine):
+    for values in np.random.default_rng(0).random((10, 3)):
+        for first, second in itertools.permutations(itertools.permutations(values), 2):
+            archive = Archive([0, 0, 0], 1, engine=engine)
+            assert archive.add_many([first, second]).outcomes == ["accepted", "crowded"]
+
+
+def test_distances_that_round_alike_tie(engine):
+    archive = Archive([0, 0, 0], 1, engine=engine)
+    assert archive.add_many([[1e30, 1, 9], [1e30, 2, 2]]).outcomes == ["accepted", "crowded"]
