@@ -25,7 +25,7 @@ use_environment() {
     if [ "$(cat "$folder/installed" 2>/dev/null)" != "$(build_inputs "$2")" ]; then
         echo "Installing hvarchive into .venv/$1. This takes a minute or two, once." >&2
         "$folder/bin/python" -m pip install --quiet --quiet --disable-pip-version-check \
-            --editable "${root}[$2]" >&2 </dev/null
+            --config-settings editable_mode=compat --editable "${root}[$2]" >&2 </dev/null
         build_inputs "$2" > "$folder/installed"
     fi
     export PATH="$folder/bin:$PATH"

@@ -299,7 +299,7 @@ class Archive:
             raise InputError(
                 f"{action} needs a reference, and 'auto' will fix one after "
                 f"{self.status().warmup_remaining} more feasible points. "
-                "Add those, or call set_reference."
+                "Add those, or set the reference yourself."
             )
         return self._core.engine
 

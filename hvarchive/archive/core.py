@@ -143,7 +143,7 @@ class Core:
         """Count points toward the automatic reference; return the ids that fixing it evicted."""
         if len(feasible) == 0:
             return []
-        tally, worst = self.tally, feasible.astype(np.float64).max(axis=0)
+        tally, worst = self.tally, _nearest_floats(feasible).max(axis=0)
         tally.warmed += len(feasible)
         tally.worst_seen = np.maximum(worst, tally.worst_seen or worst).tolist()
         if tally.warmed < self.settings.warmup:
@@ -154,7 +154,7 @@ class Core:
         return None if self.settings.reference == AUTO else self.settings.reference
 
     def _derived_reference(self) -> tuple[Any, ...]:
-        front = self.minimised_members()[1].astype(np.float64)
+        front = _nearest_floats(self.minimised_members()[1])
         corner = derive_reference(front, self.settings.capacity, self.tally.worst_seen)
         corner = flip_point(corner, self.settings.directions(len(corner)))
         return tuple(map(Fraction, corner)) if self.settings.exact else tuple(corner)
@@ -248,3 +248,8 @@ class Core:
 
 
 _TALLY_FIELDS = tuple(field.name for field in fields(Tally))
+
+
+def _nearest_floats(points: NDArray[Any]) -> NDArray[np.float64]:
+    """Exact fractions may lie beyond every double."""
+    return np.asarray(np.clip(points, -sys.float_info.max, sys.float_info.max), dtype=np.float64)

@@ -13,6 +13,7 @@ from numpy.typing import NDArray
 
 from hvarchive.engines.base import Floats
 from hvarchive.errors import InputError
+from hvarchive.names import find_all, order_of
 
 FLOAT64 = np.dtype(np.float64)
 _NUMBER_TYPES = (Real, Decimal, np.bool_)
@@ -96,7 +97,7 @@ def read_violations(violations: Any, count: int) -> Floats:
     """Return one violation per point. A vector of constraint values counts its positive parts."""
     if violations is None:
         return np.zeros(count)
-    listed = _one_per_point(violations, count, "violations")
+    listed = _one_per_point(_plain(violations, None), count, "violations")
     table = _as_floats(listed)
     if table is not None and table.ndim <= 2:
         return _excess(table[:, None] if table.ndim == 1 else table)
@@ -109,6 +110,8 @@ def read_violations(violations: Any, count: int) -> Floats:
 
 
 def read_payloads(payloads: Any, count: int) -> Sequence[Any] | None:
+    if hasattr(payloads, "columns") and hasattr(payloads, "to_dict"):
+        payloads = payloads.to_dict("records")
     return None if payloads is None else _one_per_point(payloads, count, "payloads")
 
 
@@ -133,19 +136,33 @@ def _one_per_point(values: Any, count: int, what: str) -> Any:
     return values
 
 
+def has_labels(values: Any) -> bool:
+    """Tell whether this is one row whose values carry names, other than a mapping."""
+    return (
+        type(values) not in _PLAIN_TYPES
+        and not hasattr(values, "columns")
+        and bool(_labels(values))
+    )
+
+
+def _labels(values: Any) -> list[str]:
+    """Return the names on a DataFrame's columns, or on the values of a Series or a named tuple."""
+    kinds = ("_fields",) if isinstance(values, tuple) else ("columns", "index")
+    labels = next((getattr(values, kind) for kind in kinds if hasattr(values, kind)), ())
+    return list(labels) if is_listing(labels) and all(isinstance(x, str) for x in labels) else []
+
+
 def _plain(values: Any, names: Sequence[str] | None) -> Any:
     """Strip a table or a row of its labels and its mask, both of which NumPy would ignore."""
-    if isinstance(values, tuple):
-        if names and set(names) <= set(getattr(values, "_fields", ())):
-            return [getattr(values, name) for name in names]
-        return values
+    if names and type(values) not in _PLAIN_TYPES and (labels := _labels(values)):
+        order = find_all(names, labels) or order_of(labels, names, "Give them the same names.")
+        if isinstance(values, tuple):
+            return [values[at] for at in order]
+        values = values[[labels[at] for at in order]]
     if type(values) is np.ndarray or not hasattr(values, "__array__"):
         return values
     if isinstance(values, np.ma.MaskedArray):
         return np.asarray(np.ma.filled(values.astype(np.float64), np.nan))
-    labels = getattr(values, "columns", getattr(values, "index", ()))
-    if names and is_listing(labels) and set(names) <= set(labels):
-        values = values[list(names)]
     return np.asarray(values)
 
 

@@ -1,12 +1,14 @@
 """An archive at a glance, as plain data."""
 
 from dataclasses import dataclass
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 from hvarchive.archive.axes import flip_point
-from hvarchive.archive.core import Core
 from hvarchive.archive.results import Outcome
 from hvarchive.engines.choice import engine_class
+
+if TYPE_CHECKING:  # Clients need the class below, and none of the geometry.
+    from hvarchive.archive.core import Core
 
 _OUTCOME_NAMES = [outcome.value for outcome in Outcome]
 
@@ -43,7 +45,7 @@ class ArchiveStatus:
     label: str | None
 
 
-def read_status(core: Core) -> dict[str, Any]:
+def read_status(core: "Core") -> dict[str, Any]:
     """Return the fields of an `ArchiveStatus`. The daemon sends them as they are."""
     settings, tally, engine, objectives = core.settings, core.tally, core.engine, core.objectives
     if engine is not None and core.reference is not None:
@@ -78,7 +80,7 @@ def read_status(core: Core) -> dict[str, Any]:
     }
 
 
-def _normalized_volume(core: Core) -> Any:
+def _normalized_volume(core: "Core") -> Any:
     if core.settings.ideal is None or core.engine is None or core.reference is None:
         return None
     ideal = flip_point(core.settings.ideal, core.settings.directions(len(core.reference)))

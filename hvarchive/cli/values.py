@@ -13,6 +13,8 @@ from hvarchive.errors import InputError
 from hvarchive.files.selectors import select
 
 _MAXIMIZE_FLAGS = ("--maximize", "--maximise")
+_POINT_FLAGS = ("-r", "--reference", "--ideal")
+_NUMBER = re.compile(r"[-+]?\.?\d[\d.]{0,40}([eE][-+]?\d{1,3})?,?")
 _DIRECTIONS = {
     **dict.fromkeys(("max", "maximize", "maximise", "true", "yes"), True),
     **dict.fromkeys(("min", "minimize", "minimise", "false", "no"), False),
@@ -34,16 +36,28 @@ Maximize = Annotated[
 class MaximizeCommand(TyperCommand):
     """A command whose --maximize may stand alone, which Typer has no setting for.
 
-    It does when what follows is nothing, another option, or a file.
+    It does when what follows is nothing, another option, or a file. A point may lack its quotes.
     """
 
     def parse_args(self, ctx: Any, args: list[str]) -> list[str]:
+        args = _with_points_joined(args)
         end = args.index("--") if "--" in args else len(args)
         words = list(args)
         for index, word in enumerate(args[:end]):
             if word in _MAXIMIZE_FLAGS and (index + 1 == end or not _is_choice(args[index + 1])):
                 words[index] = f"{word}=all"
         return super().parse_args(ctx, words)
+
+
+def _with_points_joined(args: list[str]) -> list[str]:
+    words: list[str] = []
+    for word in args:
+        continues = len(words) > 1 and words[-2] in _POINT_FLAGS and _NUMBER.fullmatch(word)
+        if continues and not Path(word).exists():
+            words[-1] += f" {word}"
+        else:
+            words.append(word)
+    return words
 
 
 def _is_choice(word: str) -> bool:

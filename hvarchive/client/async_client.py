@@ -10,6 +10,7 @@ from typing import Any, Concatenate, ParamSpec, Self, TypeVar
 import zmq
 import zmq.asyncio
 
+from hvarchive.archive.inputs import has_labels
 from hvarchive.client.base import BaseClient
 from hvarchive.client.session import Session, Steps
 from hvarchive.client.sockets import TICK_MILLISECONDS, connect
@@ -63,6 +64,8 @@ class AsyncClient(BaseClient):
         """Buffer a point, as `Client.submit` does."""
         if self._pid != os.getpid():
             self._start_afresh()
+        if has_labels(point):
+            point = await self._run(self._session.in_order(point))
         if self._session.buffer_point(point, payload, violation, monotonic()):
             await self._run(self._session.make_room())
         self._keep_pumping()

@@ -2,6 +2,7 @@
 
 import functools
 import logging
+import multiprocessing
 import os
 import threading
 from collections.abc import Callable
@@ -10,6 +11,7 @@ from typing import Any, Concatenate, ParamSpec, Self, TypeVar
 
 import zmq
 
+from hvarchive.archive.inputs import has_labels
 from hvarchive.client.base import BaseClient
 from hvarchive.client.session import Session, Steps
 from hvarchive.client.sockets import TICK_MILLISECONDS, connect
@@ -78,8 +80,13 @@ class Client(BaseClient):
         if self._pid != os.getpid():
             self._start_afresh()
         with self._lock:
+            if has_labels(point):
+                point = self._run(self._session.in_order(point))
             if self._session.buffer_point(point, payload, violation, monotonic()):
                 self._run(self._session.make_room())
+            if self._is_in_pool:
+                self._run(self._session.flush())
+                return
             if self._sender is None:
                 # Not a daemon thread, so that a script which ends without flushing loses nothing.
                 self._sender = threading.Thread(
@@ -109,6 +116,8 @@ class Client(BaseClient):
         self._lock = threading.Lock()
         self._socket: zmq.Socket[bytes] | None = None
         self._sender = None
+        # Leaving `with Pool()` kills its workers with no notice, so they must hold nothing back.
+        self._is_in_pool = "PoolWorker" in multiprocessing.current_process().name
 
     def _run(self, steps: Steps[T]) -> T:
         session = self._session

@@ -8,7 +8,7 @@ from typing import Any
 
 import numpy as np
 
-from hvarchive.archive.inputs import is_listing, is_number, read_points, read_violations
+from hvarchive.archive.inputs import has_labels, is_listing, is_number, read_points, read_violations
 from hvarchive.archive.settings import check_objectives
 from hvarchive.client.exchange import Call
 from hvarchive.client.results import Unsent
@@ -77,7 +77,7 @@ def unsent_of(parcels: Iterable[Parcel]) -> Unsent:
 
 def as_rows(points: Any) -> Any:
     """Return the points in a form that can be looked at more than once."""
-    if isinstance(points, Mapping):
+    if isinstance(points, Mapping) or has_labels(points):
         return [points]
     if type(points) is list or hasattr(points, "__array__") or not is_listing(points):
         return points
@@ -91,7 +91,7 @@ def needs_archive_shape(rows: Any) -> bool:
     if type(rows) is list:
         kinds = set(map(type, rows))
         return not kinds <= {list, tuple, np.ndarray} and (
-            is_number(rows[0]) or any(issubclass(kind, Mapping) for kind in kinds)
+            is_number(rows[0]) or any(isinstance(row, Mapping) or has_labels(row) for row in rows)
         )
     return hasattr(rows, "columns")
 

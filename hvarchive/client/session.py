@@ -93,6 +93,11 @@ class Session:
             return True
         return bool(pipeline.failed) or len(pipeline.parcels) > MOST_PARCELS
 
+    def in_order(self, point: Any) -> Steps[Floats]:
+        """Return the values of a row that carries labels, in the order of the objectives."""
+        row: Floats = (yield from self._parcel([point])).points[0]
+        return row
+
     def make_room(self) -> Steps[None]:
         pipeline = self.pipeline
         pipeline.advance()
@@ -212,6 +217,8 @@ class Session:
 
         Making the same one again is harmless. Other settings are an error.
         """
+        if _is_unbounded(settings.get("capacity")):
+            settings["capacity"] = None
         plain = Settings.from_plain({**settings, "reference": reference, "exact": False}).to_plain()
         given = {name: plain[name] for name in ("reference", *settings)}
         if settings.get("exact"):
@@ -236,7 +243,11 @@ class Session:
 
     def resize(self, capacity: int | None) -> Steps[None]:
         """Set the capacity, evicting the least contributor until the rest fit."""
-        wanted = UNBOUNDED if capacity is None else _wire_count(capacity, "capacity", 1)
+        wanted = (
+            UNBOUNDED
+            if capacity is None or _is_unbounded(capacity)
+            else _wire_count(capacity, "capacity", 1)
+        )
         yield from self._change("resize", capacity=wanted)
 
     def set_reference(self, reference: Any, label: str | None = None) -> Steps[None]:
@@ -311,6 +322,10 @@ class Session:
                 attempts += 1
                 if refusal.code != EXPIRED or attempts == _LISTING_ATTEMPTS:
                     raise
+
+
+def _is_unbounded(capacity: Any) -> bool:
+    return isinstance(capacity, str) and capacity == UNBOUNDED
 
 
 def _wire_count(value: Any, what: str, least: int = 0) -> int:

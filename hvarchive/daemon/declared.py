@@ -66,8 +66,8 @@ def continue_with(hosted: HostedArchive, given: Mapping[str, Any], limits: Limit
     if found := contradictions(hosted, given, limits):
         raise InputError(
             f"the stored archive {hosted.name!r} has other settings: {'; '.join(found)}. "
-            "Leave those settings out to continue it; `hvarchive resize` and `hvarchive "
-            "set-reference` can then change it, and `hvarchive delete` drops it. "
+            "Leave those settings out to continue it. Only its capacity and reference can then be "
+            "changed, with `hvarchive resize` and `hvarchive set-reference`. "
             "Or start a new one with another --data-dir."
         )
     current, declared = hosted.settings.to_plain(), hosted.declared.to_plain()

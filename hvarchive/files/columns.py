@@ -8,7 +8,8 @@ from itertools import pairwise
 from hvarchive.errors import InputError
 from hvarchive.files.cells import is_meant_as_number, is_spelled_gap, is_whole
 from hvarchive.files.options import Notify, ReadOptions
-from hvarchive.files.selectors import listing, named, select, simplified
+from hvarchive.files.selectors import select
+from hvarchive.names import find_all, listing, order_of, simplified
 
 # The patterns match simplified names.
 _NEVER_OBJECTIVE = re.compile(
@@ -91,7 +92,7 @@ def assign_roles(
     if options.columns:
         chosen = select(options.columns, names, len(names), f"{place}: --columns")
     else:
-        chosen = _by_names(options.names, names) or list(declared)
+        chosen = find_all(options.names, names) or list(declared)
     if not chosen:
         chosen = trial_values or _guess(columns, constraints, options, place, names_are_doubtful)
         if len(chosen) + len(constraints) < len(columns) and _fits(chosen, options):
@@ -110,6 +111,8 @@ def assign_roles(
     is_named = all(chosen_names) and len(set(chosen_names)) == len(chosen)
     if is_named and options.names and not (options.columns or names_are_doubtful):
         expected = options.names
+        order = order_of(chosen_names, expected, f"Pick the columns of {place} with --columns.")
+        chosen, chosen_names = [chosen[at] for at in order], tuple(chosen_names[at] for at in order)
         if list(map(simplified, chosen_names)) != list(map(simplified, expected)):
             notify(
                 f"{place}: taking {listing(chosen_names)} for {listing(expected)}, in that order. "
@@ -141,12 +144,6 @@ def _optuna_values(names: Sequence[str]) -> list[int]:
         r"values[_ ].|value$" if "number" in names else r"values[_ ].", re.IGNORECASE
     )
     return [index for index, name in enumerate(names) if pattern.match(name)]
-
-
-def _by_names(wanted: Sequence[str] | None, names: Sequence[str]) -> list[int]:
-    matches = [named(name, names) for name in wanted or ()]
-    found = [match[0] for match in matches if match]
-    return found if len(set(found)) == len(matches) else []
 
 
 def _guess(

@@ -22,7 +22,7 @@ from hvarchive.files.exported import contribution_column, names_in_comment
 from hvarchive.files.lines import LineBlock
 from hvarchive.files.options import WHITE_SPACE, Notify, ReadOptions
 from hvarchive.files.rows import Row, is_comment, split_rows, usual_width
-from hvarchive.files.selectors import listing
+from hvarchive.names import listing
 
 _UNIT = re.compile(r"-?|[(\[].*[)\]]")
 

@@ -1,31 +1,12 @@
 """Finding columns or objectives by name, by position from 1, or by a range of positions."""
 
 import re
-import unicodedata
 from collections.abc import Iterable, Sequence
 
 from hvarchive.errors import InputError
+from hvarchive.names import listing, named
 
 _POSITIONS = re.compile(r"([0-9]{1,9})(?:-([0-9]{1,9}))?")
-_NAMES_SHOWN = 12
-
-
-def simplified(name: str) -> str:
-    """Reduce a name to its letters and digits, so that "Run Time" matches "run_time"."""
-    return "".join(filter(str.isalnum, unicodedata.normalize("NFKC", name).casefold()))
-
-
-def listing(names: Sequence[str]) -> str:
-    """Join names for a message, cut short if there are many."""
-    more = f" and {len(names) - _NAMES_SHOWN} more" if len(names) > _NAMES_SHOWN else ""
-    return ", ".join(name[:40] for name in names[:_NAMES_SHOWN]) + more
-
-
-def named(name: str, names: Sequence[str]) -> list[int]:
-    """Return the indexes that have this name: exactly if any does, or else loosely."""
-    exact = [index for index, other in enumerate(names) if other == name]
-    key = simplified(name)
-    return exact or [index for index, other in enumerate(names) if key and simplified(other) == key]
 
 
 def select(words: Iterable[str], names: Sequence[str] | None, count: int, flag: str) -> list[int]:

@@ -12,6 +12,7 @@ from hvarchive.client.client import Client
 from hvarchive.client.results import Unsent
 from hvarchive.engines.base import Floats
 from hvarchive.errors import HvarchiveError, InputError, UnknownArchiveError
+from hvarchive.names import order_of
 
 
 class Axes(NamedTuple):
@@ -41,8 +42,6 @@ class Outlet:
             raise
         add = self.archive.add_many if isinstance(self.archive, Archive) else self.archive.push
         self.converged = add(points, payloads, violations).converged
-        # A daemon's archive that had no dimension tells its directions only now.
-        self._agree(axes)
 
     def would_join(self, axes: Axes, points: Any, violations: Any) -> list[int]:
         """Return the rows worth sending, found on a copy. An empty archive takes them all."""
@@ -87,14 +86,13 @@ class Outlet:
             return agreed[1]
         held_names, held_maximize = self._held_axes(axes)
         order = list(range(len(axes.maximize)))
-        if axes.names and held_names and sorted(axes.names) == sorted(held_names):
-            order = [axes.names.index(name) for name in held_names]
-        if held_maximize is not None:
-            _check_directions([axes.maximize[axis] for axis in order], held_maximize)
-            self._agreed = axes, order
+        if axes.names and held_names:
+            order = order_of(axes.names, held_names, "Give both the same names.")
+        _check_directions([axes.maximize[axis] for axis in order], held_maximize)
+        self._agreed = axes, order
         return order
 
-    def _held_axes(self, axes: Axes) -> tuple[list[str] | None, list[bool] | None]:
+    def _held_axes(self, axes: Axes) -> tuple[list[str] | None, list[bool]]:
         if isinstance(self.archive, Archive):
             local = self.archive.status()
             directions = self.archive.settings.directions(local.objectives or len(axes.maximize))
@@ -104,7 +102,14 @@ class Outlet:
             status = self.archive.create(**wanted) if self._settings else self.archive.status()
         except UnknownArchiveError:
             status = self.archive.create(**wanted)
-        return status.names, status.maximize
+        if status.maximize is not None:
+            return status.names, status.maximize
+        # With no dimension yet, it has one direction for all. Declaring it again checks which.
+        try:
+            self.archive.create(maximize=False)
+        except InputError:
+            return None, [True] * len(axes.maximize)
+        return None, [False] * len(axes.maximize)
 
 
 def as_client(daemon: Any) -> Client:

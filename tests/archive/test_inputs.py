@@ -38,3 +38,16 @@ def test_directions_may_be_bits_but_not_signs():
 @pytest.mark.parametrize("violation", [0, -1, -0.5, np.float64(0), False, None, [], [0, -1]])
 def test_ways_to_say_feasible(violation):
     assert Archive([9, 9]).add([1, 2], violation=violation).outcome == "accepted"
+
+
+def test_a_table_of_payloads_keeps_its_names_and_masked_violations_are_unknown():
+    archive = Archive([9, 9])
+    violations = np.ma.array([0, 0], mask=[False, True])
+    result = archive.add_many([[1, 2], [2, 1]], pd.DataFrame({"x": [5, 6]}), violations)
+    assert (result.outcomes, archive.payloads) == (["accepted", "invalid"], [{"x": 5}])
+
+
+def test_an_exact_value_beyond_every_double_is_left_outside_an_automatic_reference():
+    archive = Archive(exact=True, capacity=3, warmup=3)
+    archive.add_many([[1, 3], [3, 1], [0, 10**400]])
+    assert (archive.reference, archive.hypervolume) == ((4, 4), 5)

@@ -122,3 +122,8 @@ def test_watch_ends_at_convergence(run, study, daemon):
             watch.kill()
     assert [json.loads(line)["converged"] for line in lines] == [False, True]
     assert run("watch", "--until-converged", *study).out.endswith("received 6  converged\n")
+
+
+def test_export_does_not_take_an_archive_for_a_file(run, study, tmp_path):
+    assert f"--archive {study[1]}" in run("export", study[1], exit_code=2).err
+    assert not (tmp_path / study[1]).exists()

@@ -108,3 +108,7 @@ def test_a_terminal_gets_a_progress_bar_and_the_output_stays_plain(tmp_path):
         os.close(screen)
         os.close(terminal)
     assert run.stdout == b"7.0\n2.5\n"
+
+
+def test_a_reference_needs_no_quotes():
+    assert invoke("hv", "-r", "-1", "-1e0", "-", input="-3 -4\n").stdout == "6.0\n"

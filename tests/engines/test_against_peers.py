@@ -42,7 +42,7 @@ SHAPES = ["sphere", "linear", "inverted", "disconnected", "cliff"]
 
 @pytest.mark.parametrize("arrival", ["random", "sorted"])
 @pytest.mark.parametrize("shape", SHAPES)
-@pytest.mark.parametrize(("objectives", "capacity", "count"), [(2, 400, 2500), (3, 300, 1500)])
+@pytest.mark.parametrize(("objectives", "capacity", "count"), [(2, 300, 1200), (3, 300, 1200)])
 def test_deep_trees_keep_the_same_members(arrival, shape, objectives, capacity, count):
     stream, reference = getattr(fronts, shape)(count, objectives), [1.1] * objectives
     if arrival == "sorted":

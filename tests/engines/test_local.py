@@ -124,7 +124,7 @@ def test_a_batch_stops_when_its_effort_is_spent():
 
 
 def test_other_threads_run_during_a_batch():
-    engine, points = LocalEngine([1.1] * 6, 100), fronts.sphere(3000, 6)
+    engine, points = LocalEngine([1.1] * 5, 100), fronts.sphere(3000, 5)
     codes, volumes = np.full(3000, UNDECIDED, dtype=np.uint8), np.zeros(3000)
     worker = threading.Thread(
         target=engine.add_many, args=(points, 0, codes, volumes, UNLIMITED_EFFORT)

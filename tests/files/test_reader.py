@@ -36,7 +36,9 @@ def test_later_files_follow_the_first_by_name(tmp_path):
     first = save(tmp_path, "a,b\n1,2\n", "first")
     swapped = read_all(first, save(tmp_path, "B,extra,A\n4,0.5,3\n"))
     assert swapped.points == [[1, 2], [3, 4]]
-    assert "taking c, a for a, b" in read_all(first, save(tmp_path, "c,a\n3,4\n")).notes
+    assert "taking a, c for a, b" in read_all(first, save(tmp_path, "a,c\n3,4\n")).notes
+    with pytest.raises(InputError, match="c, a, which seems another order"):
+        read_all(first, save(tmp_path, "c,a\n3,4\n"))
     with pytest.raises(InputError, match="expected 2 objectives, but found 3"):
         read_all(first, save(tmp_path, "1 2 3\n"))
 

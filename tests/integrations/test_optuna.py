@@ -166,6 +166,14 @@ def test_other_directions_are_noticed_in_an_archive_without_a_dimension(client):
     client.create()
     with pytest.raises(InputError, match=r"maximize=\[False, True\]"):
         new_study().optimize(objective, 1, callbacks=[ArchiveCallback(client)])
+    assert client.status().received == 0
+
+
+def test_an_archive_without_a_dimension_may_maximise_all(client):
+    client.create(maximize=True)
+    study = optuna.create_study(directions=["maximize"] * 2)
+    study.optimize(objective, 1, callbacks=[ArchiveCallback(client)])
+    assert client.status().maximize == [True, True]
 
 
 def test_settings_for_an_archive_in_this_process_are_refused():

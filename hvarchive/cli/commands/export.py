@@ -39,6 +39,11 @@ def export(
     if file and output:
         raise InputError("give the file once: as an argument, or with --output.")
     client = options.open_client(connect, archive, timeout)
+    if file and file != archive and file in (status.archive for status in client.archives()):
+        raise InputError(
+            f"{file} is an archive, but export takes the name of a file. "
+            f"Give --archive {file} to export it, or --output {file} to write that file."
+        )
     _write(client, lambda snapshot: range(len(snapshot)), file or output, format)
 
 

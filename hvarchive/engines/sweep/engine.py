@@ -259,7 +259,8 @@ class ExactSweepEngine(SweepEngine):
         return value
 
     def _remoteness(self, point: Point) -> Any:
-        return sum((a - b) ** 2 for a, b in zip(point, self.reference, strict=True) if a > b)
+        pairs = zip(point, map(Fraction, self.reference), strict=True)
+        return sum((a - b) ** 2 for a, b in pairs if a > b)
 
     def _overflows(self, point: Point, gain: Fraction) -> bool:
         return False
