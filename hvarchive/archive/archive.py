@@ -7,7 +7,6 @@ The same candidates in the same order give the same archive, however they are ba
 
 import reprlib
 import threading
-from array import array
 from collections.abc import Callable
 from dataclasses import replace
 from functools import partial
@@ -21,7 +20,7 @@ from hvarchive.archive.batch import Batch, invalid_reason, own
 from hvarchive.archive.checks import member_fault, volume_fault
 from hvarchive.archive.core import Core
 from hvarchive.archive.indicators import compare_with_front
-from hvarchive.archive.inputs import FLOAT64, is_number, read_count
+from hvarchive.archive.inputs import is_number, plain_floats, read_count
 from hvarchive.archive.interrupts import HeldInterrupt
 from hvarchive.archive.results import OUTCOMES, BatchResult, Members, Result
 from hvarchive.archive.selection import select_subset
@@ -87,10 +86,7 @@ class Archive:
             usual = type(violation) in _PLAIN_NUMBERS and violation <= 0.0
             if not usual or engine is None or not engine.is_compiled or core.reference is None:
                 return self._add_as_batch(point, payload, violation)
-            if type(point) is np.ndarray and point.dtype is FLOAT64 and point.ndim == 1:
-                row = point.tolist()
-            else:
-                row = _plain_floats(point)
+            row = plain_floats(point)
             if len(row) != len(core.reference):
                 return self._add_as_batch(point, payload, violation)
             if settings.maximize:
@@ -319,13 +315,3 @@ def _finish(take_slice: Callable[[int], bool]) -> None:
     with HeldInterrupt() as interrupt:
         while not take_slice(_SLICE_EFFORT) and not interrupt.is_pending:
             pass
-
-
-def _plain_floats(point: Any) -> list[float]:
-    """Return a list or tuple of numbers as floats, and anything else as an empty list."""
-    if type(point) is list or type(point) is tuple:
-        try:
-            return array("d", point).tolist()
-        except (TypeError, OverflowError):
-            pass
-    return []

@@ -2,6 +2,7 @@
 
 import math
 import reprlib
+from array import array
 from collections.abc import Iterable, Mapping, Sequence
 from decimal import Decimal
 from fractions import Fraction
@@ -15,7 +16,7 @@ from hvarchive.engines.base import Floats
 from hvarchive.errors import InputError
 from hvarchive.names import find_all, order_of
 
-FLOAT64 = np.dtype(np.float64)
+_FLOAT64 = np.dtype(np.float64)
 _NUMBER_TYPES = (Real, Decimal, np.bool_)
 _NUMBER_KINDS = "fiub"
 _PLAIN_TYPES = {list, tuple, np.ndarray, dict, float, int}
@@ -59,6 +60,23 @@ def read_count(value: Any, what: str, least: int) -> int:
     return int(value)
 
 
+def plain_floats(point: Any) -> list[float]:
+    """Return a list, tuple or 1-D array of numbers as floats, and anything else as an empty list.
+
+    This is the quick way for one point. What it declines goes to `read_points`, which says why.
+    """
+    if type(point) is np.ndarray and point.ndim == 1:
+        is_float, point = point.dtype is _FLOAT64, point.tolist()
+        if is_float:
+            return list(point)
+    elif type(point) is not list and type(point) is not tuple:
+        return []
+    try:
+        return array("d", point).tolist()
+    except (TypeError, OverflowError):
+        return []
+
+
 def read_points(
     points: Any,
     objectives: int | None = None,
@@ -66,7 +84,7 @@ def read_points(
     exact: bool = False,
 ) -> NDArray[Any]:
     """Return an (n, d) array that may share the caller's memory. One bare point is one row."""
-    is_clean = type(points) is np.ndarray and points.dtype is FLOAT64 and points.ndim == 2
+    is_clean = type(points) is np.ndarray and points.dtype is _FLOAT64 and points.ndim == 2
     if is_clean and not exact and points.size and objectives in (None, points.shape[1]):
         return np.ascontiguousarray(points)
     if isinstance(points, Mapping):

@@ -8,7 +8,14 @@ from typing import Any
 
 import numpy as np
 
-from hvarchive.archive.inputs import has_labels, is_listing, is_number, read_points, read_violations
+from hvarchive.archive.inputs import (
+    has_labels,
+    is_listing,
+    is_number,
+    plain_floats,
+    read_points,
+    read_violations,
+)
 from hvarchive.archive.settings import check_objectives
 from hvarchive.client.exchange import Call
 from hvarchive.client.results import Unsent
@@ -134,15 +141,9 @@ class Buffer:
 
 def read_one_point(point: Any) -> tuple[Sequence[float], int | tuple[str, ...]]:
     """Return a point's values, and their number or their names."""
-    kind = type(point)
-    if kind is list or kind is tuple or (kind is np.ndarray and point.ndim == 1):
-        try:
-            values = array("d", point.tolist() if kind is np.ndarray else point)
-        except (TypeError, OverflowError):
-            pass
-        else:
-            if 0 < len(values) <= MAX_OBJECTIVES:
-                return values, len(values)
+    values = plain_floats(point)
+    if 0 < len(values) <= MAX_OBJECTIVES:
+        return values, len(values)
     rows = [[point] if is_number(point) else point]
     parcel = make_parcel(rows, None, names_in(rows))
     return parcel.points[0].tolist(), parcel.columns or parcel.points.shape[1]

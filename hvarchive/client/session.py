@@ -32,7 +32,7 @@ from hvarchive.errors import AccessError, InputError, UnreachableError
 from hvarchive.protocol.arrays import unpack_doubles, unpack_ids, unpack_points
 from hvarchive.protocol.codec import EXPIRED, Message, Refusal
 from hvarchive.protocol.limits import Limits
-from hvarchive.protocol.operations import UNBOUNDED
+from hvarchive.protocol.operations import UNBOUNDED, bound_of
 from hvarchive.protocol.payloads import NIL, pack_payloads, payload_packer, unpack_payload
 
 T = TypeVar("T")
@@ -217,8 +217,8 @@ class Session:
 
         Making the same one again is harmless. Other settings are an error.
         """
-        if _is_unbounded(settings.get("capacity")):
-            settings["capacity"] = None
+        if "capacity" in settings:
+            settings["capacity"] = bound_of(settings["capacity"])
         plain = Settings.from_plain({**settings, "reference": reference, "exact": False}).to_plain()
         given = {name: plain[name] for name in ("reference", *settings)}
         if settings.get("exact"):
@@ -243,11 +243,7 @@ class Session:
 
     def resize(self, capacity: int | None) -> Steps[None]:
         """Set the capacity, evicting the least contributor until the rest fit."""
-        wanted = (
-            UNBOUNDED
-            if capacity is None or _is_unbounded(capacity)
-            else _wire_count(capacity, "capacity", 1)
-        )
+        wanted = UNBOUNDED if bound_of(capacity) is None else _wire_count(capacity, "capacity", 1)
         yield from self._change("resize", capacity=wanted)
 
     def set_reference(self, reference: Any, label: str | None = None) -> Steps[None]:
@@ -322,10 +318,6 @@ class Session:
                 attempts += 1
                 if refusal.code != EXPIRED or attempts == _LISTING_ATTEMPTS:
                     raise
-
-
-def _is_unbounded(capacity: Any) -> bool:
-    return isinstance(capacity, str) and capacity == UNBOUNDED
 
 
 def _wire_count(value: Any, what: str, least: int = 0) -> int:

@@ -9,7 +9,7 @@ from hvarchive.archive.settings import Settings
 from hvarchive.daemon.hosted import HostedArchive
 from hvarchive.errors import InputError, LimitError
 from hvarchive.protocol.limits import MAX_TEXT_LENGTH, Limits
-from hvarchive.protocol.operations import UNBOUNDED
+from hvarchive.protocol.operations import UNBOUNDED, bound_of
 
 DEFAULT_CAPACITY = 1000
 
@@ -17,11 +17,9 @@ log = logging.getLogger(__name__)
 
 
 def read_capacity(capacity: Any, limits: Limits) -> Any:
-    if capacity == UNBOUNDED:
-        return None
     if type(capacity) is int and capacity > limits.capacity:
         raise limits.exceeded("capacity", f"the capacity is {capacity}", "Choose a smaller one")
-    return capacity
+    return bound_of(capacity)
 
 
 def read_settings(given: Mapping[str, Any], limits: Limits) -> Settings:
@@ -94,6 +92,6 @@ def _agrees(settings: dict[str, Any], name: str, value: Any, limits: Limits) -> 
 
 
 def _shown(value: Any, name: str) -> str:
-    if value is None or value == UNBOUNDED:
+    if bound_of(value) is None:
         return UNBOUNDED if name == "capacity" else "unset"
     return f"{list(value) if isinstance(value, tuple) else value!r:.300}"

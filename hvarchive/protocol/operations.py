@@ -185,3 +185,8 @@ def _wrong_field(name: str, fields: Fields, key: str, value: Any) -> ProtocolErr
 
 def _describe(value: Any) -> str:
     return "missing" if value is None else _TYPE_NAMES.get(type(value), "an extension value")
+
+
+def bound_of(capacity: Any) -> Any:
+    """Return None for either spelling of no bound, and any other capacity as it is."""
+    return None if isinstance(capacity, str) and capacity == UNBOUNDED else capacity
