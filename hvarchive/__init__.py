@@ -16,6 +16,7 @@ from hvarchive.errors import (
     Unsent,
     VerificationError,
 )
+from hvarchive.version import __version__ as __version__
 
 if TYPE_CHECKING:
     from hvarchive.archive.archive import Archive

@@ -11,6 +11,7 @@ from typer.core import TyperGroup
 from hvarchive.cli import commands
 from hvarchive.errors import HvarchiveError
 from hvarchive.text import printable
+from hvarchive.version import __version__
 
 # Every command is in one of these, in the order in which a study meets them.
 TASKS = {
@@ -47,9 +48,7 @@ for module in pkgutil.iter_modules(commands.__path__):
 
 def _show_version(wanted: bool) -> None:
     if wanted:
-        from importlib.metadata import version
-
-        print(f"hvarchive {version('hvarchive')}")
+        print(f"hvarchive {__version__}")
         raise typer.Exit
 
 

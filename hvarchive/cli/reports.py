@@ -51,7 +51,7 @@ def update_line(status: "Status") -> str:
     )
 
 
-def status_rows(status: "Status") -> list[tuple[str, str]]:
+def status_rows(status: "Status", daemon: str | None = None) -> list[tuple[str, str]]:
     value = repr(status.hypervolume)
     if status.is_estimate:
         value += f" (an estimate, with standard error {status.standard_error:.2g})"
@@ -77,6 +77,7 @@ def status_rows(status: "Status") -> list[tuple[str, str]]:
         "improved": status.improved_at and time_text(status.improved_at),
         "stretch": f"{status.stretch}{label}" if status.stretch else None,
         "engine": status.engine,
+        "daemon": daemon,
         "log": status.log and _log(status.log),
         "rebuilding": status.rebuilding and progress_text(status.rebuilding),
         "WARNING": status.displacement and _displacement(status.displacement),

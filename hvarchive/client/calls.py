@@ -319,7 +319,9 @@ class Calls(ABC):
         return self._call(Session.archives)
 
     def info(self) -> dict[str, Any]:
-        """Return the daemon's `limits`, its `endpoints`, and the `time` on its clock.
+        """Return the daemon's `version`, `limits` and `endpoints`, and the `time` on its clock.
+
+        The version is None for a daemon from before 0.3.0, which does not tell it.
 
         Cost: one round trip, which waits for no archive.
 

@@ -1,5 +1,6 @@
 """The command's surface, and what each entry point loads in a fresh process."""
 
+import json
 import subprocess
 import sys
 import tomllib
@@ -8,10 +9,13 @@ from pathlib import Path
 import pytest
 import typer
 
+from hvarchive import __version__
 from hvarchive.cli.main import app
+from hvarchive.store import schema
 from tests.support.daemon import Daemon, clean_environment, free_port, run_command
 
-PROJECT = tomllib.loads((Path(__file__).parents[2] / "pyproject.toml").read_text())["project"]
+ROOT = Path(__file__).parents[2]
+PROJECT = tomllib.loads((ROOT / "pyproject.toml").read_text())["project"]
 
 WEB = {"starlette", "uvicorn", "plotly", "prometheus_client", "matplotlib"}
 EXTRAS = WEB | {"dask", "distributed", "optuna", "pandas", "pymoo", "scipy"}
@@ -65,8 +69,11 @@ def daemon(tmp_path_factory):
         yield running
 
 
-def test_version():
-    assert run_command("--version").stdout == f"hvarchive {PROJECT['version']}\n"
+def test_the_command_the_daemon_and_the_manual_name_one_version(daemon):
+    assert run_command("--version").stdout == f"hvarchive {__version__}\n"
+    assert f"daemon hvarchive {__version__} " in " ".join(daemon.run("status").stdout.split())
+    assert json.loads(daemon.run("status", "--json").stdout)["daemon_version"] == __version__
+    assert f"| {__version__} | {schema.VERSION} |" in (ROOT / "docs/upgrading.md").read_text()
 
 
 @pytest.mark.parametrize("name", list(command_names(typer.main.get_command(app))))

@@ -76,6 +76,15 @@ def test_a_daemon_that_answers_only_hellos_is_given_up_in_the_end():
     assert link.bench.now < 1040
 
 
+def test_a_daemon_that_does_not_tell_its_version_is_understood():
+    link = Link(Bench())
+    hello = link.bench.service._immediate["hello"]
+    link.bench.service._immediate["hello"] = lambda request: {
+        name: value for name, value in hello(request).items() if name != "version"
+    }
+    assert link.run(link.session.info())["version"] is None
+
+
 def test_a_refused_batch_stops_the_rest_of_its_push():
     link = Link(Bench(limits=Limits(batch_points=2, archive_payload_bytes=100)))
     with pytest.raises(LimitError, match="archive_payload_bytes") as caught:

@@ -18,7 +18,7 @@ from tests.support.service import Bench
 FIXTURES = Path(__file__).parents[1] / "fixtures"
 RECORDINGS = sorted(FIXTURES.glob("protocol-*-store-*"))
 # Wording and default limits may change, and so may how the daemon draws its tokens.
-FREE_TO_CHANGE = {"message", "reasons", "limits", "uid", "boot"}
+FREE_TO_CHANGE = {"message", "reasons", "limits", "uid", "boot", "version"}
 
 
 def assert_covers(actual, recorded):

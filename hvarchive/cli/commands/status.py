@@ -16,7 +16,7 @@ def status(
     *,
     target: options.Target,
 ) -> None:
-    """Show an archive's hypervolume, size and counters.
+    """Show an archive's hypervolume, size and counters, and the daemon's version.
 
     \b
     Examples:
@@ -24,11 +24,12 @@ def status(
       hvarchive status --archive wing --json
     """
     with target.client() as client:
-        figures = client.status()
+        figures, version = client.status(), client.info()["version"]
     if json:
-        reports.print_json(vars(figures))
+        reports.print_json(vars(figures) | {"daemon_version": version})
     else:
-        reports.print_table(reports.status_rows(figures))
+        daemon = f"hvarchive {version or 'before 0.3.0'}"
+        reports.print_table(reports.status_rows(figures, daemon))
 
 
 @app.command("list")

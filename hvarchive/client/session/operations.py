@@ -177,7 +177,7 @@ class Session:
 
     def info(self) -> Steps[dict[str, Any]]:
         answer = yield from self.call({"op": "hello"})
-        return {name: answer[name] for name in ("limits", "endpoints", "time")}
+        return {name: answer.get(name) for name in ("limits", "endpoints", "time", "version")}
 
     def history(self) -> Steps[History]:
         return History.from_wire((yield from self._ask("history")))

@@ -43,6 +43,7 @@ from hvarchive.protocol.codec import (
 from hvarchive.protocol.limits import HEARTBEAT_SECONDS
 from hvarchive.protocol.operations import DEFAULT_ARCHIVE, Kind, Role, check_request, decode_request
 from hvarchive.store.store import Store
+from hvarchive.version import __version__
 
 RECHECK_SECONDS = 60.0
 
@@ -261,6 +262,7 @@ class Service:
 
     def _hello(self, request: Request) -> Message:
         return {
+            "version": __version__,
             "boot": self._boot,
             "time": self._context.wall_time(),
             "limits": self._context.limits.to_wire(),
