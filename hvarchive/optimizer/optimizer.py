@@ -21,7 +21,7 @@ from hvarchive.arrays import ByName, Floats
 from hvarchive.client.client import Client
 from hvarchive.errors import InputError, SpaceExhaustedError
 from hvarchive.names import listing
-from hvarchive.optimizer.link import REMEMBERED
+from hvarchive.optimizer.exchange import REMEMBERED
 from hvarchive.optimizer.population import Population
 from hvarchive.optimizer.search import Search, Way
 from hvarchive.optimizer.space import Space
@@ -106,7 +106,7 @@ class Optimizer:
         """
         payload = self._payload(design, {} if notes is None else notes)
         [key] = self._space.keys_of(self._space.numbers_of([payload]))
-        result = self._population.link.store(values, violation, payload)
+        result = self._population.exchange.store(values, violation, payload)
         with self._lock:
             if asked := self._pending.pop(key, None):
                 self._search.credit(asked[1], result.outcome == Outcome.ACCEPTED)

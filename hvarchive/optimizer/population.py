@@ -20,7 +20,7 @@ from hvarchive.archive.status import ArchiveStatus
 from hvarchive.arrays import Floats, Mask, Rows
 from hvarchive.client.client import Client
 from hvarchive.geometry.maxima import maxima
-from hvarchive.optimizer.link import REMEMBERED, Entry, Link
+from hvarchive.optimizer.exchange import REMEMBERED, Entry, ResultExchange
 from hvarchive.optimizer.space import Space
 
 _MOST_MEMBERS, _RECENT, _NEAREST_MISSES = 2000, 1000, 8
@@ -58,7 +58,7 @@ class Population:
     """
 
     def __init__(self, archive: Archive | Client, space: Space) -> None:
-        self.link = Link(archive)
+        self.exchange = ResultExchange(archive)
         self._space = space
         self.evaluated = RecentKeys()
         self.received = self._size = self._unread = self._missing = 0
@@ -68,7 +68,7 @@ class Population:
 
     def update(self) -> bool:
         """Catch up with the archive. Return True if all that was known before is void."""
-        news = self.link.poll(restart=not self._is_settled)
+        news = self.exchange.poll(restart=not self._is_settled)
         status, found, self._is_settled = news.status, 0, False
         if news.is_restart:
             self.evaluated, self._missing = RecentKeys(), 0
@@ -175,7 +175,7 @@ class Population:
                 self._is_front[row] = True
 
     def _read_members(self, status: ArchiveStatus, most: int) -> None:
-        members = self.link.members(most, seed=status.received) if status.size else []
+        members = self.exchange.members(most, seed=status.received) if status.size else []
         former = self._ids[self._is_front]
         self._add(members, status, is_front=True)
         ids = [member.id for member in members]

@@ -8,7 +8,7 @@ import numpy as np
 import pytest
 
 from hvarchive import Archive, InputError, Optimizer, SpaceExhaustedError, UnreachableError
-from hvarchive.optimizer import link, population
+from hvarchive.optimizer import exchange, population
 from tests.support.daemon import Daemon
 
 GRID = {"n": {"low": -2, "high": 7, "integer": True}, "kind": {"choices": ["a", True, 1, None]}}
@@ -229,7 +229,7 @@ def test_with_no_log_it_knows_the_members_and_its_own_and_outlasts_the_daemon(tm
 
 
 def test_only_the_end_of_a_long_log_is_read_and_memory_is_bounded(connect, monkeypatch):
-    for module in (link, population):
+    for module in (exchange, population):
         monkeypatch.setattr(module, "REMEMBERED", 3000)
     client, values = connect(), np.linspace(0, 1, 10_000).tolist()
     optimizer = Optimizer(client, PLANE)

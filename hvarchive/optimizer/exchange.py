@@ -1,4 +1,4 @@
-"""The optimizer's way to an `Archive` or a `Client`: storing a result, and reading what is new.
+"""Storing an optimizer's results in an `Archive` or a `Client`, and reading those that are new.
 
 A daemon's log tells of every worker's evaluations. The journal tells of those that the optimizers
 of this process stored through the same object, which is all there is where no log is kept.
@@ -11,7 +11,6 @@ from collections.abc import Iterator
 from dataclasses import dataclass, field
 from itertools import takewhile
 from typing import Any, NamedTuple
-from weakref import WeakKeyDictionary
 
 import numpy as np
 
@@ -46,9 +45,6 @@ class _Journal:
     lock: threading.Lock = field(default_factory=threading.Lock)
 
 
-_JOURNALS: WeakKeyDictionary[Archive | Client, _Journal] = WeakKeyDictionary()
-
-
 @dataclass(frozen=True)
 class News:
     """What has happened since the last poll.
@@ -64,7 +60,7 @@ class News:
     pages: Iterator[list[Entry]]
 
 
-class Link:
+class ResultExchange:
     def __init__(self, archive: Archive | Client) -> None:
         if not isinstance(archive, Archive | Client):
             raise InputError(
@@ -72,7 +68,8 @@ class Link:
                 "Give it Archive(), or Client(endpoint) to share a daemon."
             )
         self._archive = archive
-        self._journal = _JOURNALS.setdefault(archive, _Journal())
+        # It lives as long as the archive, whose copies and pickles leave it out.
+        self._journal: _Journal = vars(archive).setdefault("_optimizer_journal", _Journal())
         self._status: ArchiveStatus | None = None
         self._next_id = 0
 
