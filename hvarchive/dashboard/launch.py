@@ -128,11 +128,11 @@ def _run_child() -> None:
     arguments = json.loads(line)
     threading.Thread(target=_end_with_parent, daemon=True).start()
     os.nice(_NICENESS)
-    from hvarchive.dashboard.live.link import Link
+    from hvarchive.dashboard.live.connector import DaemonConnector
     from hvarchive.dashboard.web.server import serve
 
     listener = socket.socket(fileno=arguments["listener"])
-    serve(listener, Link(arguments["connect"]), arguments["token"])
+    serve(listener, DaemonConnector(arguments["connect"]), arguments["token"])
 
 
 def _end_with_parent() -> None:

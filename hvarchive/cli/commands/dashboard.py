@@ -40,13 +40,13 @@ def dashboard(
       HVARCHIVE_HTTP_TOKEN=... hvarchive dashboard --http 0.0.0.0:8755
     """
     from hvarchive.dashboard.launch import check_dashboard, listen, url_of
-    from hvarchive.dashboard.live.link import Link
+    from hvarchive.dashboard.live.connector import DaemonConnector
 
     check_dashboard(http, http_token, required=True)
     from hvarchive.dashboard.web.server import serve
 
-    link = Link(connect)
+    connector = DaemonConnector(connect)
     with listen(http) as listener:
-        reports.print_table([("daemon", link.endpoint), ("dashboard", url_of(listener))])
+        reports.print_table([("daemon", connector.endpoint), ("dashboard", url_of(listener))])
         print("ready", flush=True)
-        serve(listener, link, http_token)
+        serve(listener, connector, http_token)

@@ -14,7 +14,7 @@ from hvarchive.dashboard.documents import status_document
 from hvarchive.dashboard.live.backpressure import LatestEvents, Throttle
 from hvarchive.dashboard.live.designs import Designs
 from hvarchive.dashboard.live.frames import make_frame
-from hvarchive.dashboard.live.link import Link
+from hvarchive.dashboard.live.connector import DaemonConnector
 from hvarchive.dashboard.live.measuring import Measurement
 from hvarchive.dashboard.live.rates import RecentRates
 from hvarchive.errors import HvarchiveError
@@ -35,11 +35,11 @@ log = logging.getLogger(__name__)
 class Follower:
     """Publishes the events `status`, `front`, `history` and `workers`, as its throttles allow."""
 
-    def __init__(self, link: Link, archive: str) -> None:
+    def __init__(self, connector: DaemonConnector, archive: str) -> None:
         self.events = LatestEvents()
         # All of the front that was last published, which may have been a sample of it.
         self.whole_front: tuple[Status, Members] | None = None
-        self._link, self._archive = link, archive
+        self._connector, self._archive = connector, archive
         self._designs = Designs()
         self._stopping = threading.Event()
         self._rates = RecentRates()
@@ -62,8 +62,8 @@ class Follower:
         while not self._stopping.is_set():
             try:
                 with (
-                    self._link.subscriber(self._archive) as subscriber,
-                    self._link.client(self._archive) as client,
+                    self._connector.subscriber(self._archive) as subscriber,
+                    self._connector.client(self._archive) as client,
                 ):
                     while not self._stopping.is_set():
                         self._poll(subscriber, client)
@@ -115,7 +115,7 @@ class Follower:
     def _publish_status(self, status: Status) -> None:
         is_due = status is not self._published_status or monotonic() > self._refresh_at
         if is_due and self._status_throttle.is_open:
-            figures = self._rates.figures(self._link.now())
+            figures = self._rates.figures(self._connector.now())
             self.events.publish("status", status_document(status) | figures)
             self._published_status, self._refresh_at = status, monotonic() + _REFRESH_SECONDS
             # Three times a second, down to once as more pages open, which is all that they draw.
@@ -133,7 +133,7 @@ class Follower:
         if can_measure:
             self._is_measuring_due = False
             if status.reference is not None and status.size:
-                client = self._link.client(self._archive)
+                client = self._connector.client(self._archive)
                 self._measuring = Measurement(
                     status, front.ids, front.points, client, self._measured
                 )
@@ -143,7 +143,7 @@ class Follower:
             values = measured.values_for(front.ids)
             is_settled = measured.status.sequence >= self._changed_sequence
         frame = make_frame(status, front.ids, front.points, values, is_settled)
-        self._designs.fetch(self._link.client(self._archive), frame.ids, _DESIGNS_WAIT_SECONDS)
+        self._designs.fetch(self._connector.client(self._archive), frame.ids, _DESIGNS_WAIT_SECONDS)
         self._collect_designs()
         self.whole_front = status, front
         self.events.publish("front", frame.document(self._designs.columns(frame.ids)))

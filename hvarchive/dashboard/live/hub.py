@@ -13,7 +13,7 @@ from hvarchive.client.client import Client
 from hvarchive.client.results import Status
 from hvarchive.dashboard.live.backpressure import LatestEvents, Listener
 from hvarchive.dashboard.live.follower import Follower
-from hvarchive.dashboard.live.link import Link
+from hvarchive.dashboard.live.connector import DaemonConnector
 from hvarchive.dashboard.log.comparison import obstacle
 from hvarchive.dashboard.log.reader import LogReader
 from hvarchive.errors import HvarchiveError
@@ -25,8 +25,8 @@ log = logging.getLogger(__name__)
 
 
 class Hub:
-    def __init__(self, link: Link) -> None:
-        self.link, self.log_reader = link, LogReader()
+    def __init__(self, connector: DaemonConnector) -> None:
+        self.connector, self.log_reader = connector, LogReader()
         self._overview_events = LatestEvents()
         self._followers: dict[str, Follower] = {}
         self._lock = threading.Lock()
@@ -50,7 +50,7 @@ class Hub:
         """Give the events that a page streams, and call `notify` from any thread on a new one."""
         with self._lock:
             if archive not in self._followers:
-                self._followers[archive] = Follower(self.link, archive)
+                self._followers[archive] = Follower(self.connector, archive)
             archive_events = self._followers[archive].events
             self._overview_events.add_listener(notify)
             archive_events.add_listener(notify)
@@ -67,13 +67,13 @@ class Hub:
         """The front that the pages show, with no payloads."""
         if (follower := self._followers.get(archive)) and (shown := follower.whole_front):
             return shown
-        with self.link.client(archive) as client:
+        with self.connector.client(archive) as client:
             snapshot = client.snapshot(contributions=False, payloads=False)
         return snapshot.status, snapshot
 
     def _run(self) -> None:
         statuses: list[Status] = []
-        with self.link.client() as client:
+        with self.connector.client() as client:
             while not self._stopping.is_set():
                 problem = None
                 try:
@@ -83,13 +83,13 @@ class Hub:
                 except Exception:
                     log.exception("the dashboard could not list the archives")
                 listed = [self._listed(status, statuses) for status in statuses]
-                daemon = {"endpoint": self.link.endpoint, "has_keys": self.link.has_keys}
+                daemon = {"endpoint": self.connector.endpoint, "has_keys": self.connector.has_keys}
                 overview = {"archives": listed, "problem": problem, "pages": self.pages}
                 self._overview_events.publish("overview", daemon | overview)
                 self._stopping.wait(_POLL_SECONDS)
 
     def _poll(self, client: Client) -> list[Status]:
-        self.link.set_clock(client.info()["time"])
+        self.connector.set_clock(client.info()["time"])
         statuses = client.archives()
         self.log_reader.note_archives(statuses)
         return statuses

@@ -90,7 +90,7 @@ def _comparison(request: Request) -> Response:
     with ExitStack() as stack:
         # One too many is enough to be refused.
         listed = list(names)[: MOST_COMPARED + 2]
-        clients = [stack.enter_context(hub.link.client(name)) for name in listed]
+        clients = [stack.enter_context(hub.connector.client(name)) for name in listed]
         return answer(hub.log_reader.comparison(clients))
 
 

@@ -9,15 +9,15 @@ from starlette.requests import Request
 from starlette.responses import Response
 
 from hvarchive.dashboard.live.hub import Hub
-from hvarchive.dashboard.live.link import Link
+from hvarchive.dashboard.live.connector import DaemonConnector
 from hvarchive.dashboard.web import api, page
 from hvarchive.dashboard.web.guard import Guard
 from hvarchive.errors import HvarchiveError, InputError, UnknownArchiveError
 
 
-def serve(listener: socket.socket, link: Link, token: str | None) -> None:
+def serve(listener: socket.socket, connector: DaemonConnector, token: str | None) -> None:
     """Answer on `listener` until SIGTERM or SIGINT."""
-    hub = Hub(link)
+    hub = Hub(connector)
     app = Starlette(
         routes=[*page.ROUTES, *api.ROUTES],
         exception_handlers={HvarchiveError: _explain, HTTPException: _explain},

@@ -1,4 +1,4 @@
-"""The way to the daemon. `connect` may hold keys, so it stays in here."""
+"""Makes clients of the daemon, and keeps its time. `connect` may hold keys, so it stays in here."""
 
 import time
 
@@ -10,7 +10,7 @@ from hvarchive.protocol.operations import DEFAULT_ARCHIVE
 _TIMEOUT_SECONDS = 2.0
 
 
-class Link:
+class DaemonConnector:
     def __init__(self, connect: str | None) -> None:
         self._connect = connect
         self._clock_offset = 0.0
