@@ -10,7 +10,7 @@ from hvarchive.client.results import Status
 from hvarchive.daemon.state.declared import DEFAULT_CAPACITY
 from hvarchive.errors import AccessError, InputError, UnknownArchiveError
 from hvarchive.names import default_names
-from hvarchive.study.changes import Change, Definition, Effect, changes_between, definition_of
+from hvarchive.study.compatibility import Difference, Definition, Effect, differences_between, definition_of
 from hvarchive.study.definition import Study
 from hvarchive.study.ledger import Ledger
 
@@ -39,18 +39,18 @@ def join(
         )
     while True:
         recorded, current, status = ledger.definition(), definition_of(study), ledger.look()
-        changes = list(changes_between(recorded, current)) if recorded else []
+        differences = list(differences_between(recorded, current)) if recorded else []
         if recorded and recorded["objectives"] == current["objectives"]:
             current["objectives"] = recorded["objectives"]  # Their first order stays.
         accepted = (Effect.NONE, Effect.UNKNOWN) if is_same_simulation else (Effect.NONE,)
-        harmful = [change for change in changes if change.effect not in accepted]
+        harmful = [difference for difference in differences if difference.effect not in accepted]
         if harmful and (_has_results(status) or ledger.other_runs):
             raise _refusal(harmful, elsewhere)
         misfit = status and _misfit(status, current)
         is_replaced = _is_blank(status, current) or bool(harmful and misfit)
         if misfit and not is_replaced:
             raise _unsuitable(client, misfit, current, elsewhere)
-        if (recorded and not changes) or ledger.record(current):
+        if (recorded and not differences) or ledger.record(current):
             break
     if status is None or is_replaced:
         status = _make_archive(client, status, current)
@@ -60,8 +60,8 @@ def join(
             client.reset()
             notify("the study file has changed and had only failures, so the study starts anew.")
     elif _has_results(status):
-        for change in changes:
-            notify(f"{change.text}. The stored results are kept.")
+        for difference in differences:
+            notify(f"{difference.text}. The stored results are kept.")
     names = status.names or list(current["objectives"])
     _apply_settings(client, status, names, (recorded or {}).get("archive", {}), current["archive"])
     return names
@@ -136,11 +136,11 @@ def _apply_settings(
         client.rebuild(**changed)
 
 
-def _refusal(changes: list[Change], elsewhere: str) -> InputError:
+def _refusal(differences: list[Difference], elsewhere: str) -> InputError:
     remedy = f"Change it back, or start a new study with another {elsewhere}."
-    if all(change.effect is Effect.UNKNOWN for change in changes):
+    if all(difference.effect is Effect.UNKNOWN for difference in differences):
         remedy += " If the simulation still gives the same results, add --same-simulation."
-    listed = "; ".join(change.text for change in changes[:10])
+    listed = "; ".join(difference.text for difference in differences[:10])
     return InputError(f"the study file differs from the study that was begun: {listed}. {remedy}")
 
 

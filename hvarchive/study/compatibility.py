@@ -1,4 +1,4 @@
-"""A study's definition as it is recorded, and what a change to it means for stored results."""
+"""Whether stored results still hold for a study file that differs from the recorded one."""
 
 import hashlib
 import json
@@ -22,7 +22,7 @@ class Effect(Enum):
 
 
 @dataclass(frozen=True)
-class Change:
+class Difference:
     text: str
     effect: Effect
 
@@ -52,7 +52,7 @@ def definition_of(study: Study) -> Definition:
     }
 
 
-def changes_between(old: Definition, new: Definition) -> Iterator[Change]:
+def differences_between(old: Definition, new: Definition) -> Iterator[Difference]:
     for table, now in new.items():
         before = old.get(table, {})
         for key in before | now:
@@ -65,7 +65,7 @@ def changes_between(old: Definition, new: Definition) -> Iterator[Change]:
                 text = f"{place} has another text"
             else:
                 text = f"{place} was {_shown(before[key])} and is now {_shown(now[key])}"
-            yield Change(text, _effect(table, before.get(key), now.get(key)))
+            yield Difference(text, _effect(table, before.get(key), now.get(key)))
 
 
 def _effect(table: str, before: Any, now: Any) -> Effect:
