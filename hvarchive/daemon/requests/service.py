@@ -81,9 +81,9 @@ class Service:
         self._immediate: dict[str, Callable[[Request], Message]] = {
             "hello": self._hello,
             "archives": self._archives,
-            "status": lambda request: {"status": self._status(self._lane(request))},
-            "history": lambda request: self._lane(request).durable.history.to_wire(),
-            "workers": lambda request: {"workers": self._lane(request).durable.workers.to_wire()},
+            "status": lambda request: {"status": self._status(self._queue_of(request))},
+            "history": lambda request: self._queue_of(request).durable.history.to_wire(),
+            "workers": lambda request: {"workers": self._queue_of(request).durable.workers.to_wire()},
             "page": lambda request: self._pages.later(request.message),
             "backup": self._backup,
             "create": self._create,
@@ -110,7 +110,7 @@ class Service:
             if operation.kind is Kind.IMMEDIATE:
                 self._reply(envelope, message, self._immediate[message["op"]](request))
                 return
-            queue = self._lane(request)
+            queue = self._queue_of(request)
             if self.backlog.is_full and envelope is not None and not queue.is_idle:
                 raise Refusal(BUSY, "the daemon's backlog is full. Send this again shortly.")
             self._enqueue(queue, request)
@@ -254,7 +254,7 @@ class Service:
         message = {"v": VERSION, "type": kind, "archive": name, "boot": self._boot, **body}
         self.publications.append((topic(name), encode(message)))
 
-    def _lane(self, request: Request) -> ArchiveQueue:
+    def _queue_of(self, request: Request) -> ArchiveQueue:
         return self.catalog.find(_archive_name(request.message))
 
     def _status(self, queue: ArchiveQueue) -> Message:
