@@ -10,7 +10,13 @@ from hvarchive.client.results import Status
 from hvarchive.daemon.state.declared import DEFAULT_CAPACITY
 from hvarchive.errors import AccessError, InputError, UnknownArchiveError
 from hvarchive.names import default_names
-from hvarchive.study.compatibility import Difference, Definition, Effect, differences_between, definition_of
+from hvarchive.study.compatibility import (
+    Definition,
+    Difference,
+    Effect,
+    definition_of,
+    differences_between,
+)
 from hvarchive.study.definition import Study
 from hvarchive.study.ledger import Ledger
 

@@ -83,7 +83,9 @@ class Service:
             "archives": self._archives,
             "status": lambda request: {"status": self._status(self._queue_of(request))},
             "history": lambda request: self._queue_of(request).durable.history.to_wire(),
-            "workers": lambda request: {"workers": self._queue_of(request).durable.workers.to_wire()},
+            "workers": lambda request: {
+                "workers": self._queue_of(request).durable.workers.to_wire()
+            },
             "page": lambda request: self._pages.later(request.message),
             "backup": self._backup,
             "create": self._create,

@@ -12,9 +12,9 @@ from hvarchive.client.results import Status, Update
 from hvarchive.client.subscriber import Subscriber
 from hvarchive.dashboard.documents import status_document
 from hvarchive.dashboard.live.backpressure import LatestEvents, Throttle
+from hvarchive.dashboard.live.connector import DaemonConnector
 from hvarchive.dashboard.live.designs import Designs
 from hvarchive.dashboard.live.frames import make_frame
-from hvarchive.dashboard.live.connector import DaemonConnector
 from hvarchive.dashboard.live.measuring import Measurement
 from hvarchive.dashboard.live.rates import RecentRates
 from hvarchive.errors import HvarchiveError

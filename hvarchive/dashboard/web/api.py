@@ -25,7 +25,9 @@ def answer(document: Any, status_code: int = 200) -> Response:
 
 
 def client_for(request: Request) -> Client:
-    client: Client = request.app.state.hub.connector.client(request.path_params.get("name", "default"))
+    client: Client = request.app.state.hub.connector.client(
+        request.path_params.get("name", "default")
+    )
     return client
 
 

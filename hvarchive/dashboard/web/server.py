@@ -8,8 +8,8 @@ from starlette.exceptions import HTTPException
 from starlette.requests import Request
 from starlette.responses import Response
 
-from hvarchive.dashboard.live.hub import Hub
 from hvarchive.dashboard.live.connector import DaemonConnector
+from hvarchive.dashboard.live.hub import Hub
 from hvarchive.dashboard.web import api, page
 from hvarchive.dashboard.web.guard import Guard
 from hvarchive.errors import HvarchiveError, InputError, UnknownArchiveError
