@@ -5,7 +5,7 @@ from collections.abc import Callable, Iterable
 from typing import Any, TypeVar
 
 from hvarchive.client.client import Client
-from hvarchive.integrations._outlet import as_client
+from hvarchive.integrations._destination import as_client
 from hvarchive.integrations.dask_cluster import dask_client
 
 __all__ = ["run_workers"]

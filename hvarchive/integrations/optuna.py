@@ -8,7 +8,8 @@ from typing import Any
 from hvarchive.archive.archive import Archive
 from hvarchive.client.client import Client
 from hvarchive.errors import HvarchiveError, MissingExtraError
-from hvarchive.integrations._outlet import Axes, Outlet
+from hvarchive.integrations._destination import Axes, Destination
+from hvarchive.integrations._outlet import renamed
 
 try:
     from optuna.study import Study, StudyDirection
@@ -43,18 +44,18 @@ class ArchiveCallback:
     def __init__(
         self, archive: Any = None, *, stop_on_convergence: bool = False, **settings: Any
     ) -> None:
-        self._outlet = Outlet(archive, settings)
+        self._destination = Destination(archive, settings)
         self._stop_on_convergence = stop_on_convergence
         self._studies_behind: set[str] = set()
         self._is_constrained: dict[str, bool] = {}
 
     def __setstate__(self, state: dict[str, Any]) -> None:
         # A callback that an earlier version pickled lacks this.
-        vars(self).update({"_is_constrained": {}} | state)
+        vars(self).update({"_is_constrained": {}} | renamed(state))
 
     @property
     def archive(self) -> Archive | Client:
-        return self._outlet.archive
+        return self._destination.archive
 
     def __call__(self, study: Study, trial: FrozenTrial) -> None:
         # A pruned trial may have a value too, but it is that of an unfinished run.
@@ -69,7 +70,7 @@ class ArchiveCallback:
         except HvarchiveError:
             self._studies_behind.add(study.study_name)
             raise
-        if self._stop_on_convergence and self._outlet.converged:
+        if self._stop_on_convergence and self._destination.converged:
             # Under ask and tell there is no loop to stop.
             with contextlib.suppress(RuntimeError):
                 study.stop()
@@ -83,7 +84,7 @@ class ArchiveCallback:
         self._is_constrained.pop(study.study_name, None)
         constraints = self._constraints(study, trials)
         points = [trial.values for trial in trials]
-        rows = self._outlet.would_join(_axes(study), points, constraints)
+        rows = self._destination.would_join(_axes(study), points, constraints)
         if rows:
             self._send(study, [trials[row] for row in rows], [constraints[row] for row in rows])
         return len(rows)
@@ -107,7 +108,7 @@ class ArchiveCallback:
             {"study": study.study_name, "trial": trial.number, "params": trial.params}
             for trial in trials
         ]
-        self._outlet.send(_axes(study), points, payloads, constraints)
+        self._destination.send(_axes(study), points, payloads, constraints)
 
 
 def _axes(study: Study) -> Axes:

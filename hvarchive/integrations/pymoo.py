@@ -18,7 +18,8 @@ from hvarchive.client.client import Client
 from hvarchive.engines.base import MAX_OBJECTIVES
 from hvarchive.engines.choice import exact_engine
 from hvarchive.errors import MissingExtraError
-from hvarchive.integrations._outlet import Axes, Outlet
+from hvarchive.integrations._destination import Axes, Destination
+from hvarchive.integrations._outlet import renamed
 
 try:
     from pymoo.algorithms.moo.sms import LeastHypervolumeContributionSurvival
@@ -46,36 +47,39 @@ class ArchiveCallback(Callback):  # type: ignore[misc]
         self, archive: Any = None, *, stop_on_convergence: bool = False, **settings: Any
     ) -> None:
         super().__init__()
-        self._outlet = Outlet(archive, settings)
+        self._destination = Destination(archive, settings)
         self._stop_on_convergence = stop_on_convergence
+
+    def __setstate__(self, state: dict[str, Any]) -> None:
+        self.__dict__.update(renamed(state))
 
     @property
     def archive(self) -> Archive | Client:
-        return self._outlet.archive
+        return self._destination.archive
 
     def attach(self, algorithm: AlgorithmT) -> AlgorithmT:
         """Listen from the very start, for an algorithm that evaluates while it sets itself up."""
         if self._find_tap(algorithm) is None:
-            _Tap(algorithm, self._outlet)
+            _Tap(algorithm, self._destination)
         return algorithm
 
     def update(self, algorithm: Any) -> None:
         tap = self._find_tap(algorithm)
         if tap is None:
-            tap = _Tap(algorithm, self._outlet)
+            tap = _Tap(algorithm, self._destination)
             self._send_start(algorithm)
         elif not tap.has_sent:
             # Under ask and tell, the user may evaluate without the algorithm's evaluator.
-            _send(self._outlet, _evaluated(algorithm.off))
-        tap.outlet, tap.has_sent = self._outlet, False
-        if self._stop_on_convergence and self._outlet.converged:
+            _send(self._destination, _evaluated(algorithm.off))
+        tap.destination, tap.has_sent = self._destination, False
+        if self._stop_on_convergence and self._destination.converged:
             algorithm.termination.terminate()
             algorithm.termination.update(algorithm)
 
     def _find_tap(self, algorithm: Any) -> "_Tap | None":
         evaluate = algorithm.evaluator.eval
         while isinstance(evaluate, _Tap):
-            if evaluate.outlet.leads_to_same_archive(self._outlet):
+            if evaluate.destination.leads_to_same_archive(self._destination):
                 return evaluate
             evaluate = evaluate.inner
         return None
@@ -83,7 +87,7 @@ class ArchiveCallback(Callback):  # type: ignore[misc]
     def _send_start(self, algorithm: Any) -> None:
         """Send what is left of the evaluations made before the first call."""
         known = {id(one): one for one in _evaluated(algorithm.off) + _evaluated(algorithm.pop)}
-        _send(self._outlet, list(known.values()))
+        _send(self._destination, list(known.values()))
         if (missed := algorithm.evaluator.n_eval - len(known)) > 0:
             warnings.warn(
                 f"{type(algorithm).__name__} made and dropped {missed} evaluations before it first "
@@ -96,14 +100,17 @@ class ArchiveCallback(Callback):  # type: ignore[misc]
 class _Tap:
     """Takes the place of one evaluator's `eval`, and is copied and pickled along with it."""
 
-    def __init__(self, algorithm: Any, outlet: Outlet) -> None:
+    def __init__(self, algorithm: Any, destination: Destination) -> None:
         evaluator = algorithm.evaluator
-        self.outlet = outlet
+        self.destination = destination
         self.has_sent = False
         # A bound method is pickled by name, and that name now leads here.
         own_method = functools.partial(type(evaluator).eval, evaluator)
         self.inner = vars(evaluator).get("eval", own_method)
         evaluator.eval = self
+
+    def __setstate__(self, state: dict[str, Any]) -> None:
+        vars(self).update(renamed(state))
 
     def __call__(self, problem: Any, pop: Any, *args: Any, **kwargs: Any) -> Any:
         individuals = [pop] if isinstance(pop, Individual) else list(pop)
@@ -112,7 +119,7 @@ class _Tap:
         # The evaluator skips those that it has seen, and gives the others a new F.
         fresh = [one for one, old in zip(individuals, earlier, strict=True) if one.F is not old]
         self.has_sent = True
-        _send(self.outlet, _evaluated(fresh))
+        _send(self.destination, _evaluated(fresh))
         return result
 
 
@@ -123,9 +130,9 @@ def _evaluated(population: Any) -> list[Any]:
     return [one for one in individuals if one.F is not None and len(one.F)]
 
 
-def _send(outlet: Outlet, individuals: Sequence[Any]) -> None:
+def _send(destination: Destination, individuals: Sequence[Any]) -> None:
     if individuals:
-        outlet.send(
+        destination.send(
             Axes(maximize=[False] * len(individuals[0].F)),
             [one.F for one in individuals],
             [{"x": one.X} for one in individuals],
