@@ -122,8 +122,8 @@ class Block(NamedTuple):
             self.packed_violations and pack_doubles(self.violations[kept]),
             pack_ids(lengths[lengths > 0]),
             pack_doubles(unpack_doubles(self.push_times)[lengths > 0]),
-            _only(self.push_workers, lengths > 0),
-            self.packed_payloads and _only(self.packed_payloads, kept),
+            PackedPayloads(self.push_workers, len(pushes)).only(lengths > 0),
+            self.packed_payloads and PackedPayloads(self.packed_payloads, self.size).only(kept),
         )
 
     def _names(self) -> list[str]:
@@ -146,7 +146,3 @@ def join_blocks(blocks: Sequence[Block]) -> Block:
         payloads = tuple(block.packed_payloads or NIL * block.size for block in blocks)
     columns = map(b"".join, (points, violations, *pushes, payloads))
     return Block(first_id, b"".join(ids), joined, *columns)
-
-
-def _only(values: bytes, kept: Mask) -> bytes:
-    return PackedPayloads(values, len(kept)).only(kept)

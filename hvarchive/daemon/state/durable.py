@@ -19,6 +19,7 @@ from hvarchive.archive.settings import Settings
 from hvarchive.daemon.context import Context
 from hvarchive.daemon.state.exclusions import REMOVED, Exclusions
 from hvarchive.daemon.state.history import History, Sample
+from hvarchive.daemon.state.pending import PendingChange, PreparedMembers
 from hvarchive.daemon.state.resends import ResendRecords, Ticket
 from hvarchive.daemon.state.statistics import Workers
 from hvarchive.engines.base import ACCEPTED
@@ -72,15 +73,9 @@ class DurableArchive:
         self.retracted: int = records.get("retracted", 0)
         self.sequence = sample.sequence if sample else -1
 
-        self._is_dirty = self._is_midway = self._erases_log = False
-        self._logged: list[Block] = []
-        self._remeasured: dict[int, float] | None = None
-        self._is_rebuilt = False
+        self._pending = PendingChange()
+        self._members = PreparedMembers(stored.members)
         self._discrepancy: str | None = None
-        # Of every member as last prepared, so that the store may look while a thread works.
-        self._payload_sizes = {row[0]: len(row[2] or b"") for row in stored.members}
-        self._payload_bytes = sum(self._payload_sizes.values())
-        self._pending_payload_bytes = 0
         self._slow_until = -math.inf
         self._context = context
         self._log_totals = stored.log_totals
@@ -99,17 +94,17 @@ class DurableArchive:
     @property
     def is_dirty(self) -> bool:
         """Whether a finished change awaits `prepare_commit`."""
-        return self._is_dirty
+        return self._pending.is_due
 
     @property
     def is_midway(self) -> bool:
         """Whether a batch is partly applied, so that an error must undo it."""
-        return self._is_midway
+        return self._pending.is_midway
 
     @property
     def most_payload_bytes(self) -> int:
         """A bound on the members' payloads, which is exact after `prepare_commit`."""
-        return self._payload_bytes + self._pending_payload_bytes
+        return self._members.payload_bytes + self._pending.payload_bytes
 
     def has_slow_candidates(self) -> bool:
         """Whether even one candidate may take too long for the loop's own thread."""
@@ -137,7 +132,7 @@ class DurableArchive:
         return result, gain
 
     def add_slice(self, batch: Batch, effort: int) -> bool:
-        self._is_midway = True
+        self._pending.is_midway = True
         return self.archive.state.add_slice(batch, effort)
 
     @property
@@ -149,7 +144,7 @@ class DurableArchive:
     def measure_history(self) -> None:
         """Measure the history's fronts under a new reference. It may run on another thread."""
         fronts = self.history.fronts(self.archive.state.objectives or 0)
-        self._remeasured = {key: self.archive.measure(front) for key, front in fronts.items()}
+        self._pending.remeasured = {key: self.archive.measure(each) for key, each in fronts.items()}
 
     def finish_push(self, batch: Batch, payloads: bytes, worker: str) -> BatchResult:
         result, now = batch.result(), self._context.wall_time()
@@ -163,19 +158,19 @@ class DurableArchive:
     def _note_push(self, block: Block, worker: str, gain: float, now: float) -> None:
         codes = block.outcomes
         self.workers.note(worker, len(codes), codes.count(ACCEPTED), gain, now)
-        self._pending_payload_bytes += len(block.packed_payloads)
+        self._pending.payload_bytes += len(block.packed_payloads)
         if gain > 0:
             self._improved_at = now
         if codes and self._context.limits.log_bytes:
-            self._logged.append(block)
+            self._pending.logged.append(block)
 
     def note_reset(self) -> None:
         self.workers.clear()
-        self._improved_at, self._erases_log = None, True
+        self._improved_at, self._pending.erases_log = None, True
         self._replace_exclusions(Exclusions({}), 0)
 
     def note_removal(self, member: int) -> None:
-        if self._log_totals.entries or self._logged:
+        if self._log_totals.entries or self._pending.logged:
             self._unsaved |= self.exclusions.add(np.array([member]), np.array([REMOVED], np.uint8))
 
     def note_rebuilding(self, done: int | None) -> None:
@@ -187,7 +182,7 @@ class DurableArchive:
         self, rebuilt: ChangeRecordingArchive, exclusions: Exclusions, retracted: int
     ) -> None:
         """Put a rebuilt archive in place. All earlier changes must be committed."""
-        self.archive, self._is_rebuilt = rebuilt, True
+        self.archive, self._pending.is_rebuild = rebuilt, True
         self._replace_exclusions(exclusions, retracted)
 
     def _replace_exclusions(self, exclusions: Exclusions, retracted: int) -> None:
@@ -206,7 +201,7 @@ class DurableArchive:
         answer["converged"] = state.converged
         answer["size"] = state.size
         answer["sequence"] = self.sequence + 1
-        self._is_dirty, self._is_midway = True, False
+        self._pending.is_due, self._pending.is_midway = True, False
         if ticket is not None:
             self.resends.note(ticket, answer, self._context.wall_time())
 
@@ -225,23 +220,23 @@ class DurableArchive:
         """Close the changes since the last call: return what to store, and then to publish."""
         archive, now = self.archive, self._context.wall_time()
         self.sequence += 1
-        self._is_dirty, self._pending_payload_bytes = False, 0
+        pending, self._pending = self._pending, PendingChange()
         if archive.settings is not self.settings:
             self.settings = archive.settings
             self._unsaved["settings"] = self.settings.to_plain()
         status = self.status = self._read_status(now)
-        sample = self._note_history(status)
+        sample = self._note_history(status, pending.remeasured)
         records = self._unsaved | {"state": (archive.progress(), self._improved_at, sample)}
         self._unsaved.clear()
 
-        joined, left = self._take_members_changes()
+        joined, left = self._take_members_changes(pending.is_rebuild)
         ids, points = joined.ids.tolist(), pack_doubles(joined.points)
         payloads = joined.payloads if any(joined.payloads) else None
-        self._count_payloads(ids, payloads, left)
+        self._members.update(ids, payloads, left)
         logged = None
-        if self._logged:
+        if pending.logged:
             most_bytes = self._context.limits.log_bytes
-            logged = LogAppend(join_blocks(self._logged), most_bytes, self._payload_sizes)
+            logged = LogAppend(join_blocks(pending.logged), most_bytes, self._members.payload_sizes)
         change = Change(
             self.name,
             records,
@@ -250,13 +245,12 @@ class DurableArchive:
             payloads,
             pack_ids(left),
             logged=logged,
-            erases_log=self._erases_log,
-            is_rebuild=self._is_rebuilt,
+            erases_log=pending.erases_log,
+            is_rebuild=pending.is_rebuild,
         )
         update: Message = {"status": without_payload(status)}
-        if not self._is_rebuilt and len(points) + 9 * (len(ids) + len(left)) <= MAX_UPDATE_BYTES:
+        if not pending.is_rebuild and len(points) + 9 * (len(ids) + len(left)) <= MAX_UPDATE_BYTES:
             update |= {"joined": ids, "points": points, "left": left}
-        self._logged, self._erases_log, self._is_rebuilt = [], False, False
         return change, update
 
     def note_committed(self, totals: LogTotals, updates: list[Message]) -> None:
@@ -274,10 +268,9 @@ class DurableArchive:
                 *(displacement[name] for name in ("id", "displaced", "of", "undo")),
             )
 
-    def _note_history(self, status: Message) -> Sample:
-        if self._remeasured is not None:
-            self.history.note_move(self._remeasured, status["hypervolume"])
-            self._remeasured = None
+    def _note_history(self, status: Message, remeasured: dict[int, float] | None) -> Sample:
+        if remeasured is not None:
+            self.history.note_move(remeasured, status["hypervolume"])
         figures = ("sequence", "received", "updated_at", "hypervolume", "size", "stretch")
         sample = Sample._make(map(status.__getitem__, figures))
         self.history.note(sample, status["label"], status["reference"])
@@ -285,22 +278,12 @@ class DurableArchive:
             self.history.keep_front(status, lambda: self.archive.points)
         return sample
 
-    def _take_members_changes(self) -> tuple[Members, list[int]]:
-        if not self._is_rebuilt:
+    def _take_members_changes(self, is_rebuild: bool) -> tuple[Members, list[int]]:
+        if not is_rebuild:
             changes = self.archive.take_changes()
             return changes.joined, changes.left
-        ids, old_ids = self.archive.ids, np.fromiter(self._payload_sizes, np.int64)
+        ids, old_ids = self.archive.ids, np.fromiter(self._members.payload_sizes, np.int64)
         return self.archive.members(np.setdiff1d(ids, old_ids)), np.setdiff1d(old_ids, ids).tolist()
-
-    def _count_payloads(self, ids: list[int], payloads: list[Any] | None, left: list[int]) -> None:
-        sizes = self._payload_sizes
-        self._payload_bytes -= sum(map(sizes.pop, left))
-        if payloads:
-            new = [len(payload) if payload else 0 for payload in payloads]
-            sizes.update(zip(ids, new, strict=True))
-            self._payload_bytes += sum(new)
-        else:
-            sizes.update(dict.fromkeys(ids, 0))
 
     def _read_status(self, updated_at: float) -> Message:
         status = self.archive.plain_status()
