@@ -22,6 +22,7 @@ from hvarchive.cli.values import parse_list
 from hvarchive.errors import InputError
 from hvarchive.files.options import WHITE_SPACE, Notify, ReadOptions
 from hvarchive.files.sources import STANDARD_INPUT
+from hvarchive.terminal import ProgressLine
 from hvarchive.text import printable
 
 if TYPE_CHECKING:
@@ -178,16 +179,18 @@ def reading(paths: Sequence[str], quiet: bool = False) -> Iterator[ReadProgress]
     Remarks are shown either way, since they tell of guesses and of rows left out.
     """
     is_typed = STANDARD_INPUT in paths and sys.stdin.isatty()
-    if quiet or is_typed or not sys.stderr.isatty():
+    line = ProgressLine()
+    if quiet or is_typed or not line.is_live:
         yield ReadProgress(remark, lambda size: None)
         return
-    from rich.console import Console
     from rich.progress import BarColumn, DownloadColumn, Progress, TimeRemainingColumn
 
     files = [Path(path) for path in paths if path != STANDARD_INPUT and Path(path).is_file()]
     total = sum(file.stat().st_size for file in files) if len(files) == len(paths) else None
-    columns = ("Reading", BarColumn(), DownloadColumn(), TimeRemainingColumn())
-    console = Console(stderr=True)
-    with Progress(*columns, console=console, transient=True, redirect_stdout=False) as bar:
-        task = bar.add_task("", total=total)
+    bar = Progress("Reading", BarColumn(), DownloadColumn(), TimeRemainingColumn())
+    task = bar.add_task("", total=total)
+    try:
+        line.draw(bar)
         yield ReadProgress(remark, lambda size: bar.advance(task, size))
+    finally:
+        line.clear()

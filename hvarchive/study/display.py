@@ -1,10 +1,8 @@
 """What a study shows on standard error: a live line on a terminal, or rare lines in a log."""
 
 import math
-import shutil
 import sys
 import threading
-import time
 from collections.abc import Iterator
 from contextlib import contextmanager, suppress
 from dataclasses import dataclass
@@ -12,14 +10,12 @@ from pathlib import Path
 
 from hvarchive.client.results import Status
 from hvarchive.study.evaluation.job import Answer
+from hvarchive.terminal import ProgressLine
 from hvarchive.text import printable
 
-_ERASE_LINE = "\r\x1b[K"
 _FAILURES_SHOWN = 5
 _STDERR_LINES = 15
 _SILENT_SECONDS = 5.0
-# A log gets a line after this long, or after a tenth of the time so far if that is longer.
-_LOG_SECONDS, _LONGEST_LOG_SECONDS = 2.0, 600.0
 
 
 @dataclass(frozen=True)
@@ -31,9 +27,8 @@ class Failure:
 
 class Display:
     def __init__(self) -> None:
-        self._is_terminal, self._is_on_screen = sys.stderr.isatty(), False
-        self._started = time.monotonic()
-        self._log_at, self._logged = self._started + _LOG_SECONDS, -1
+        self._line = ProgressLine()
+        self._logged = -1
         self._failures = 0
         self._has_progressed = True
 
@@ -58,16 +53,10 @@ class Display:
 
     def progress(self, status: Status, budget: float, under_way: int, left: float) -> None:
         """`left` is the time left in seconds, and infinite if that is not known."""
-        now, text = time.monotonic(), progress_text(status, budget, under_way, left)
         self._has_progressed = True
-        if self._is_terminal:
-            # A line that wraps could not be erased.
-            self._write(_ERASE_LINE + text[: shutil.get_terminal_size().columns - 1])
-            self._is_on_screen = True
-        elif now >= self._log_at and status.received != self._logged:
-            self._write(f"{text}\n")
-            pause = min(max(_LOG_SECONDS, (now - self._started) / 10), _LONGEST_LOG_SECONDS)
-            self._log_at, self._logged = now + pause, status.received
+        if self._line.is_live or (self._line.is_due and status.received != self._logged):
+            self._line.report(progress_text(status, budget, under_way, left))
+            self._logged = status.received
 
     def remark(self, text: str) -> None:
         self.clear()
@@ -88,9 +77,7 @@ class Display:
             self.remark(f"its files are in {failure.folder}")
 
     def clear(self) -> None:
-        if self._is_on_screen:
-            self._write(_ERASE_LINE)
-            self._is_on_screen = False
+        self._line.clear()
 
     def _write(self, text: str) -> None:
         # A study goes on if its terminal or the reader of its log is gone.

@@ -1,8 +1,6 @@
 """`hvarchive retract` and `rebuild`: decide the logged evaluations anew."""
 
-import sys
-import threading
-from collections.abc import Iterator
+from collections.abc import Generator, Iterator
 from contextlib import contextmanager, suppress
 from typing import TYPE_CHECKING, Annotated
 
@@ -14,15 +12,13 @@ from hvarchive.cli.file_options import remark
 from hvarchive.cli.option_groups import with_option_groups
 from hvarchive.cli.values import Maximize, MaximizeCommand, parse_maximize
 from hvarchive.errors import HvarchiveError
+from hvarchive.terminal import ProgressLine
 
 if TYPE_CHECKING:
     from hvarchive.client.client import Client
     from hvarchive.client.results import RebuildResult
 
 app = typer.Typer()
-
-# How often progress is shown on a terminal, and elsewhere.
-_REDRAW_SECONDS, _REMARK_SECONDS = 0.3, 3.0
 
 
 @app.command()
@@ -109,24 +105,15 @@ def _evaluations(count: int) -> str:
 
 @contextmanager
 def _showing_progress(target: options.Target) -> Iterator[None]:
-    is_terminal, finished = sys.stderr.isatty(), threading.Event()
-
-    def show() -> None:
+    def texts() -> Generator[str, None, None]:
         with suppress(HvarchiveError), target.client() as client:
-            while not finished.wait(_REDRAW_SECONDS if is_terminal else _REMARK_SECONDS):
-                if progress := client.status().rebuilding:
-                    line = f"rebuilding: {reports.progress_text(progress)}"
-                    print(line, end="\r" if is_terminal else "\n", file=sys.stderr, flush=True)
+            while True:
+                progress = client.status().rebuilding
+                yield f"rebuilding: {reports.progress_text(progress)}" if progress else ""
 
-    watcher = threading.Thread(target=show, daemon=True)
-    watcher.start()
     try:
-        yield
+        with ProgressLine().following(texts()):
+            yield
     except KeyboardInterrupt:
         remark("the daemon goes on with the rebuild. `hvarchive status` shows how far it is.")
         raise
-    finally:
-        finished.set()
-        watcher.join(1.0)
-        if is_terminal:
-            print("\x1b[K", end="", file=sys.stderr, flush=True)

@@ -1,6 +1,5 @@
 """`hvarchive watch`: follow an archive."""
 
-import os
 import sys
 from collections.abc import Iterator
 from contextlib import suppress
@@ -16,6 +15,7 @@ from hvarchive.cli import reports
 from hvarchive.cli.file_options import remark
 from hvarchive.cli.option_groups import with_option_groups
 from hvarchive.errors import InputError, UnreachableError
+from hvarchive.terminal import can_redraw
 
 if TYPE_CHECKING:
     from hvarchive.client.client import Client
@@ -54,7 +54,7 @@ def watch(
         first = next(subscriber)
         if until_converged:
             _check_stopping_rule(first.status)
-        if sys.stdout.isatty() and not json and os.environ.get("TERM") not in ("dumb", "unknown"):
+        if can_redraw(sys.stdout) and not json:
             with replace(target, timeout=_CONSULT_SECONDS).client() as client:
                 _show_live(subscriber, client, first.status, until_converged)
             return
