@@ -3,17 +3,15 @@
 Importing it loads no web library.
 """
 
-import json
 import logging
 import os
 import socket
 import subprocess
-import sys
-import threading
 from collections.abc import Iterator
-from contextlib import contextmanager, suppress
+from contextlib import ExitStack, contextmanager
 from importlib.util import find_spec
 
+from hvarchive import children
 from hvarchive.errors import InputError, MissingExtraError
 from hvarchive.protocol.endpoints import is_loopback, split_address
 
@@ -59,30 +57,19 @@ def running_dashboard(
     if listener is None:
         yield None
         return
-    with listener:
-        url = url_of(listener)
-        # Secrets go through the pipe, which other users cannot read. Its closing ends the child.
-        arguments = {"listener": listener.fileno(), "connect": connect, "token": token}
-        process = subprocess.Popen(
-            [sys.executable, "-P", "-m", "hvarchive.dashboard.launch"],
-            bufsize=0,
-            stdin=subprocess.PIPE,
-            stdout=subprocess.DEVNULL,
-            pass_fds=[listener.fileno()],
-            env=os.environ | {"PYTHONPATH": os.pathsep.join(sys.path)},
-            process_group=0,  # Ctrl-C is for the parent, which then ends the child.
-        )
-    assert process.stdin is not None
-    try:
-        with suppress(BrokenPipeError):
-            process.stdin.write(json.dumps(arguments).encode() + b"\n")
+    with ExitStack() as stack:
+        with listener:
+            url = url_of(listener)
+            child = children.running(
+                __name__,
+                {"listener": listener.fileno(), "connect": connect, "token": token},
+                _STOP_SECONDS,
+                stdout=subprocess.DEVNULL,
+                pass_fds=[listener.fileno()],
+                process_group=0,  # Linux may weigh niceness only within a session.
+            )
+            stack.enter_context(child)
         yield url
-    finally:
-        process.stdin.close()
-        with suppress(subprocess.TimeoutExpired):
-            process.wait(_STOP_SECONDS)
-        process.kill()
-        process.wait()
 
 
 def listen(http: str) -> socket.socket:
@@ -120,26 +107,13 @@ def _has_extra() -> bool:
     return all(find_spec(name) is not None for name in _LIBRARIES)
 
 
-def _run_child() -> None:
-    """Serve for as long as the parent holds this process's input open."""
-    line = sys.stdin.buffer.readline()
-    if not line:
-        return
-    arguments = json.loads(line)
-    threading.Thread(target=_end_with_parent, daemon=True).start()
+def main() -> None:
+    arguments = children.receive()
+    # There is nothing to save, and a restarted daemon wants the port at once.
+    children.end_with_parent()
     os.nice(_NICENESS)
     from hvarchive.dashboard.live.connector import DaemonConnector
     from hvarchive.dashboard.web.server import serve
 
     listener = socket.socket(fileno=arguments["listener"])
     serve(listener, DaemonConnector(arguments["connect"]), arguments["token"])
-
-
-def _end_with_parent() -> None:
-    os.read(sys.stdin.fileno(), 1)
-    # There is nothing to save, and a restarted daemon wants the port at once.
-    os._exit(0)
-
-
-if __name__ == "__main__":
-    _run_child()

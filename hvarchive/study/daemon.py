@@ -6,20 +6,18 @@ import os
 import signal
 import subprocess
 import sys
-import threading
 import time
 from collections.abc import Iterator, Sequence
 from contextlib import contextmanager, suppress
 from dataclasses import astuple
 from pathlib import Path
 
-from hvarchive import errors
+from hvarchive import children, errors
 from hvarchive.access.keyring import Admission
 from hvarchive.daemon.config import Config, Tables
 from hvarchive.errors import HvarchiveError, StorageError
 from hvarchive.protocol.operations import Role
 from hvarchive.store.folder import lock_folder
-from hvarchive.study import processes
 
 _STOP_SECONDS = 30.0
 # The daemon of a run that was just killed needs a moment to close its store.
@@ -30,19 +28,13 @@ _HANDOVER_SECONDS = 5.0
 def running_daemon(tables: Tables, admissions: Sequence[Admission] = ()) -> Iterator[str]:
     """Serve a configuration, and give the endpoint for requests. `admissions` are further keys."""
     _await_folder(Config.from_tables(tables).data_dir)
-    process = processes.start_module(__name__, stdin=subprocess.PIPE, stdout=subprocess.PIPE)
-    try:
-        assert process.stdin is not None and process.stdout is not None  # noqa: PT018
-        with suppress(BrokenPipeError):
-            process.stdin.write(json.dumps([tables, list(map(astuple, admissions))]).encode())
-            process.stdin.write(b"\n")
-            process.stdin.flush()
-        reply = json.loads(process.stdout.readline() or b'["HvarchiveError", "no daemon started."]')
+    message = [tables, list(map(astuple, admissions))]
+    with children.running(__name__, message, _STOP_SECONDS, stdout=subprocess.PIPE) as child:
+        assert child.stdout is not None
+        reply = json.loads(child.stdout.readline() or b'["HvarchiveError", "no daemon started."]')
         if isinstance(reply, list):
             raise getattr(errors, reply[0], HvarchiveError)(reply[1])
         yield reply
-    finally:
-        processes.finish(process, _STOP_SECONDS)
 
 
 def _await_folder(folder: Path) -> None:
@@ -61,16 +53,14 @@ def main() -> None:
     from hvarchive.daemon.logs import log_to_standard_error
     from hvarchive.daemon.server import serve
 
-    if not (line := sys.stdin.buffer.readline()).endswith(b"\n"):
-        return
-    tables, keys = json.loads(line)
+    tables, keys = children.receive()
     log_to_standard_error("text")
     logging.getLogger().setLevel(logging.WARNING)
 
     def announce(endpoints: dict[str, str | None]) -> None:
         # A scheduler signals every process of a job, but the parent still has a front to fetch.
         signal.signal(signal.SIGTERM, signal.SIG_IGN)
-        threading.Thread(target=_end_with_input, daemon=True).start()
+        children.end_with_parent(lambda: os.kill(os.getpid(), signal.SIGINT))
         _tell_parent(endpoints["bind"])
 
     admissions = [Admission(name, Role(role), key) for name, role, key in keys]
@@ -83,8 +73,3 @@ def main() -> None:
 def _tell_parent(message: object) -> None:
     with suppress(BrokenPipeError):
         os.write(sys.stdout.fileno(), json.dumps(message).encode() + b"\n")
-
-
-def _end_with_input() -> None:
-    os.read(sys.stdin.fileno(), 1)
-    os.kill(os.getpid(), signal.SIGINT)

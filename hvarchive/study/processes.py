@@ -1,43 +1,19 @@
-"""Starting our own child processes, and ending everything that a simulator started."""
+"""Ending everything that a simulator started, and saying how a process ended."""
 
 import ctypes
-import json
 import os
 import signal
-import subprocess
 import sys
 import time
 from contextlib import suppress
 from pathlib import Path
-from typing import Any
 
-Process = subprocess.Popen[bytes]
+from hvarchive.children import Process
 
-# The path goes in an argument, because PYTHONPATH would be inherited by the simulator.
-_BOOT = "import json, sys; sys.path[:] = json.loads(sys.argv.pop()); import {0}; {0}.main()"
 _PR_SET_CHILD_SUBREAPER = 36
 # Launchers such as mpirun need a moment after SIGTERM to end what they run elsewhere.
 _GRACE_SECONDS = 2.0
 _POLL_SECONDS = 0.005
-
-
-def start_module(module: str, *arguments: str, **options: Any) -> Process:
-    """Run a module's `main` in a session of its own, which a terminal's Ctrl-C does not reach."""
-    command = [sys.executable, "-P", "-c", _BOOT.format(module), *arguments, json.dumps(sys.path)]
-    return subprocess.Popen(command, start_new_session=True, **options)
-
-
-def finish(process: Process, seconds: float) -> None:
-    """Close the input of a child that ends with its input, and wait for that."""
-    assert process.stdin is not None
-    with suppress(BrokenPipeError):
-        process.stdin.close()
-    with suppress(subprocess.TimeoutExpired):
-        process.wait(seconds)
-    process.kill()
-    process.wait()
-    if process.stdout is not None:
-        process.stdout.close()
 
 
 def ending_text(code: int) -> str:

@@ -1,6 +1,7 @@
 import subprocess
 
 import numpy as np
+import psutil
 from pymoo.problems import get_problem
 
 from hvarchive.demo.dtlz2 import BEST_HYPERVOLUME, VARIABLES, evaluate
@@ -38,3 +39,17 @@ def test_the_demo_can_be_left_running_with_its_dashboard(tmp_path):
             demo.terminate()
         assert demo.communicate(timeout=30)[1] == ""
     assert list(tmp_path.iterdir()) == []
+
+
+def test_no_process_outlives_a_killed_demo(tmp_path):
+    command = [*COMMAND, "demo", "--workers", "2", "--evaluations", "1000000"]
+    environment = clean_environment(TMPDIR=str(tmp_path))
+    pipes = {"stdout": subprocess.PIPE, "stderr": subprocess.PIPE, "text": True}
+    with subprocess.Popen(command, env=environment, **pipes) as demo:
+        try:
+            next(line for line in demo.stdout if "%" in line)
+            assert len(psutil.Process(demo.pid).children()) == 4
+        finally:
+            demo.kill()
+        # The daemon, the dashboard and the workers each hold standard error open until they end.
+        assert "Traceback" not in demo.communicate(timeout=30)[1]

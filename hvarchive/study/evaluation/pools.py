@@ -13,8 +13,8 @@ from dataclasses import asdict
 from pathlib import Path
 from typing import Any, Protocol
 
+from hvarchive import children
 from hvarchive.errors import HvarchiveError
-from hvarchive.study import processes
 from hvarchive.study.evaluation.job import Answer, Design, Evaluator
 from hvarchive.study.evaluation.runner import STOP_NOTICE_SECONDS
 
@@ -42,18 +42,10 @@ class Pool(Protocol):
 
 class _RunnerProcess:
     def __init__(self, evaluator: Evaluator) -> None:
-        self.process = processes.start_module(
-            "hvarchive.study.evaluation.runner", stdin=subprocess.PIPE, stdout=subprocess.PIPE
-        )
-        assert self.process.stdin is not None and self.process.stdout is not None  # noqa: PT018
-        self.jobs, self.answers = self.process.stdin, self.process.stdout
-        self.send(asdict(evaluator))
-
-    def send(self, message: object) -> None:
-        # A runner that has died shows as the end of its answers.
-        with suppress(BrokenPipeError):
-            self.jobs.write(json.dumps(message).encode() + b"\n")
-            self.jobs.flush()
+        self.process = children.start("hvarchive.study.evaluation.runner", stdout=subprocess.PIPE)
+        assert self.process.stdout is not None
+        self.answers = self.process.stdout
+        children.send(self.process, asdict(evaluator))
 
 
 class LocalPool:
@@ -73,7 +65,7 @@ class LocalPool:
                 f"cannot start another worker: {error.strerror}. Give fewer --workers."
             ) from None
         self._busy.register(runner.answers, selectors.EVENT_READ, (runner, folder))
-        runner.send([design, str(folder)])
+        children.send(runner.process, [design, str(folder)])
 
     def wait(self, seconds: float) -> Finished | None:
         for key, _ in self._busy.select(seconds):
@@ -82,7 +74,7 @@ class LocalPool:
             if (line := runner.answers.readline()).endswith(b"\n"):
                 self._idle.append(runner)
                 return folder, Answer(**json.loads(line))
-            processes.finish(runner.process, _STOP_SECONDS)
+            children.finish(runner.process, _STOP_SECONDS)
             time.sleep(STOP_NOTICE_SECONDS)
             return folder, Answer(error="the process that ran the evaluation was stopped")
         return None
@@ -93,10 +85,9 @@ class LocalPool:
         self._idle, self._busy = [], selectors.DefaultSelector()
         # All are told first, so that their simulators' seconds of grace pass together.
         for runner in runners:
-            with suppress(BrokenPipeError):
-                runner.jobs.close()
+            children.ask_to_end(runner.process)
         for runner in runners:
-            processes.finish(runner.process, _STOP_SECONDS)
+            children.finish(runner.process, _STOP_SECONDS)
 
 
 class DaskPool:

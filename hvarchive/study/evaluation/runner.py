@@ -20,6 +20,7 @@ from dataclasses import asdict
 from pathlib import Path
 from typing import Any
 
+from hvarchive import children
 from hvarchive.study import processes
 from hvarchive.study.evaluation import job, output, placeholders
 from hvarchive.study.evaluation.job import Answer, Design, EvaluationError, Evaluator
@@ -43,7 +44,7 @@ class _StudyEndedError(Exception):
 class Runner:
     def __init__(self, evaluator: Evaluator) -> None:
         self._evaluator = evaluator
-        self._child: processes.Process | None = None
+        self._child: children.Process | None = None
         self._sinks: dict[int, Callable[[bytes], object]] = {}
         self._replies, self._reply_pipe = bytearray(), -1
         self._signals, wakeup = os.pipe()
@@ -138,17 +139,16 @@ class Runner:
         values: dict[str, float] = self._reply(child, timeout, "the function")
         return values
 
-    def _start_host(self) -> processes.Process:
+    def _start_host(self) -> children.Process:
         self._reply_pipe, writer = os.pipe()
         self._sinks[self._reply_pipe] = self._replies.extend
         evaluator = self._evaluator
         try:
-            return processes.start_module(
+            return children.start(
                 "hvarchive.study.evaluation.function_host",
                 json.dumps([evaluator.function, evaluator.wanted, writer]),
                 cwd=evaluator.study_folder,
                 bufsize=0,
-                stdin=subprocess.PIPE,
                 stdout=subprocess.PIPE,
                 stderr=subprocess.PIPE,
                 pass_fds=[writer],
@@ -156,7 +156,7 @@ class Runner:
         finally:
             os.close(writer)
 
-    def _reply(self, child: processes.Process, timeout: float | None, what: str) -> Any:
+    def _reply(self, child: children.Process, timeout: float | None, what: str) -> Any:
         self._await(lambda: b"\n" in self._replies or child.poll() is not None, timeout, what)
         # What was printed before the reply is in the pipes by now, which hold one chunk each.
         self._pump(0)
@@ -172,7 +172,7 @@ class Runner:
             raise EvaluationError(reply["error"])
         return reply["values"]
 
-    def _listen(self, child: processes.Process, *captures: output.Capture) -> None:
+    def _listen(self, child: children.Process, *captures: output.Capture) -> None:
         for pipe, capture in zip((child.stdout, child.stderr), captures, strict=True):
             assert pipe is not None
             self._sinks[pipe.fileno()] = capture.feed
@@ -211,12 +211,10 @@ class Runner:
 
 
 def main() -> None:
-    lines = (json.loads(line) for line in sys.stdin.buffer if line.endswith(b"\n"))
-    if (first := next(lines, None)) is None:
-        return
-    runner, folder = Runner(Evaluator(**first)), None
+    runner, folder = Runner(Evaluator(**children.receive())), None
     try:
-        for design, folder in lines:
+        while True:
+            design, folder = children.receive()
             answer = runner.evaluate(design, Path(folder))
             os.write(sys.stdout.fileno(), json.dumps(asdict(answer)).encode() + b"\n")
     except (_StudyEndedError, BrokenPipeError):
