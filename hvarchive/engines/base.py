@@ -2,16 +2,17 @@
 
 After every call there are at most `capacity` members and none weakly dominates another.
 The next to be evicted is the member farthest outside the reference box, or else the least
-contributor; a tie takes the greatest id. With `keep_extremes`, the oldest of the best members on
-each objective is passed over unless every member is one. Decisions depend on the members and
-`state()` alone, so an engine that was restored goes on as if it had never stopped.
+contributor; a tie takes the greatest id. Spared members are passed over. So, with `keep_extremes`,
+is the oldest of the best members on each objective, unless every member is one. Decisions depend
+on the members, on which are spared and on `state()` alone, so an engine that was restored goes on
+as if it had never stopped.
 """
 
 import math
 from abc import ABC, abstractmethod
 from collections.abc import Sequence
 from operator import ge
-from typing import Any, ClassVar
+from typing import Any, ClassVar, NamedTuple
 
 from hvarchive.arrays import Codes, Floats, Ids, Rows
 
@@ -27,6 +28,16 @@ MAX_OBJECTIVES = 31
 UNLIMITED_EFFORT = 2**62
 # A running volume keeps about 31 digits of its peak. Below this share of it, it is summed afresh.
 CANCELLATION = 1e-10
+
+
+class Pause(NamedTuple):
+    """`add_many` stops after this many accepted rows, or after one that reaches this volume."""
+
+    accepted: int = 2**62
+    volume: float = math.inf
+
+
+NO_PAUSE = Pause()
 
 
 class Engine(ABC):
@@ -72,6 +83,13 @@ class Engine(ABC):
     @abstractmethod
     def resize(self, capacity: int | None) -> None:
         """Set the capacity, evicting one member at a time until the rest fit."""
+
+    @abstractmethod
+    def spare(self, ids: Sequence[int]) -> None:
+        """Evict none of these members from now on, in place of those named before.
+
+        They must be fewer than the capacity, and with `keep_extremes` leave another to evict.
+        """
 
     @abstractmethod
     def members(self) -> tuple[Ids, Floats]:
@@ -128,12 +146,15 @@ class Engine(ABC):
         volumes: Floats,
         effort: int,
         sizes: Ids | None = None,
+        pause: Pause = NO_PAUSE,
     ) -> int:
         """Decide the open rows in order, and note the volume and the size after every row.
 
-        Row i has the id `first_id + i`. Stop after the row that spends `effort`, or before an
-        UNLESS_NEW row that is finite and not covered. Return the number of rows done.
+        Row i has the id `first_id + i`. Stop after the row that spends `effort` or reaches the
+        `pause`, or before an UNLESS_NEW row that is finite and not covered. Return the number of
+        rows done.
         """
+        accepted = 0
         for row, point in enumerate(points):
             if codes[row] in (UNDECIDED, UNLESS_NEW):
                 values = point.tolist()
@@ -144,6 +165,10 @@ class Engine(ABC):
             volumes[row] = self.volume()
             if sizes is not None:
                 sizes[row] = len(self)
+            if codes[row] == ACCEPTED:
+                accepted += 1
+                if accepted >= pause.accepted or volumes[row] >= pause.volume:
+                    return row + 1
             if effort <= 0:
                 return row + 1
         return len(points)

@@ -16,11 +16,12 @@ cdef struct Member:
     unsigned char has_all_boxes
     # The bound from its cells is nearly its contribution, so only measuring can tell more.
     unsigned char is_tight
-    # On how many objectives `keep_extremes` spares it.
+    # On how many objectives `keep_extremes` passes it over, plus SPARED if it is spared.
     unsigned char extremes
 
 cdef enum:
     BRANCHES = 4
+    SPARED = 128
 
 cdef cppclass Members:
     vector[Member] by_slot

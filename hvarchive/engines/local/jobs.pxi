@@ -19,10 +19,12 @@ cdef struct Job:
     uint8_t* codes
     double* values
     int64_t* sizes
+    int64_t most_accepted
+    double most_volume
 
 
 cdef inline Job new_job(Task task) noexcept nogil:
-    return Job(task, INT64_MAX, 0, 0, NULL, NULL, NULL, NULL, NULL)
+    return Job(task, INT64_MAX, 0, 0, NULL, NULL, NULL, NULL, NULL, INT64_MAX, INFINITY)
 
 
 cdef inline int64_t add_rows(Shape shape, State* state, Job* job) except -1 nogil:
@@ -36,6 +38,10 @@ cdef inline int64_t add_rows(Shape shape, State* state, Job* job) except -1 nogi
         job.values[row] = state.volume.high
         if job.sizes != NULL:
             job.sizes[row] = state.tree.size
+        if job.codes[row] == ACCEPTED:
+            job.most_accepted -= 1
+            if job.most_accepted <= 0 or state.volume.high >= job.most_volume:
+                return row + 1
         if work_done(state) - start >= job.effort:
             return row + 1
     return job.count

@@ -45,6 +45,7 @@ cdef class Kernel:
     """One thread at a time: `Archive` holds a lock around every call."""
 
     cdef State* core
+    cdef vector[int64_t] spared
 
     def __cinit__(self, reference, capacity, keep_extremes=False):
         cdef int axis, count = len(reference)
@@ -116,7 +117,8 @@ cdef class Kernel:
         return code
 
     def add_many(self, const double[:, ::1] points, int64_t first_id, uint8_t[::1] codes,
-                 double[::1] volumes, int64_t effort, int64_t[::1] sizes=None):
+                 double[::1] volumes, int64_t effort, int64_t[::1] sizes=None,
+                 pause=base.NO_PAUSE):
         cdef Job job = self.job_over(ADD, points, min(codes.shape[0], volumes.shape[0]))
         if job.count == 0:
             return 0
@@ -125,6 +127,7 @@ cdef class Kernel:
                 raise ValueError("there are fewer sizes than points")
             job.sizes = &sizes[0]
         job.first_id, job.effort = first_id, effort
+        job.most_accepted, job.most_volume = pause
         job.codes, job.values = &codes[0], &volumes[0]
         return self.run(job)
 
@@ -153,6 +156,21 @@ cdef class Kernel:
         set_capacity(self.core, INT64_MAX if capacity is None else capacity)
         self.capacity = capacity
         self.run(new_job(TRIM))
+
+    def spare(self, ids):
+        self.mark_spared(0)
+        self.spared = ids
+        self.mark_spared(SPARED)
+
+    cdef void mark_spared(self, int mark) noexcept:
+        cdef Member* member
+        cdef int slot
+        for point_id in self.spared:
+            slot = slot_with_id(&self.core.by_age, point_id)
+            if slot != NONE:
+                member = &self.core.members.by_slot[slot]
+                member.extremes = member.extremes % SPARED + mark
+                rerank(&self.core.members, slot)
 
     def settle(self, int64_t effort):
         cdef Job job = new_job(SETTLE)

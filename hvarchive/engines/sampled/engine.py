@@ -37,6 +37,7 @@ class SampledEngine(Engine):
         self._corner = np.array(self.reference, np.float64)
         self._table = MemberTable(self._corner)
         self._volume = RunningVolume()
+        self._spared: list[int] = []
         self._departures: list[int] = []
 
     def __len__(self) -> int:
@@ -109,6 +110,9 @@ class SampledEngine(Engine):
             self._table.fit_rays(len(self))
             self._volume.tighten_tolerance()
         self._finish_change(before, may_fall=True, may_rise=False)
+
+    def spare(self, ids: Sequence[int]) -> None:
+        self._spared = list(ids)
 
     def members(self) -> tuple[Ids, Floats]:
         return self._table.ids[self._table.slots_by_age], self._table.points_by_age().T.copy()
@@ -192,6 +196,9 @@ class SampledEngine(Engine):
     def _eligible(self) -> Mask:
         """Return the mask of the slots that may be evicted."""
         eligible = np.ones(len(self), np.bool_)
+        for slot in map(self._table.slot_of, self._spared):
+            if slot is not None:
+                eligible[slot] = False
         if not self.keep_extremes:
             return eligible
         eligible[self._table.slots_by_age[self._table.points_by_age().argmin(axis=1)]] = False

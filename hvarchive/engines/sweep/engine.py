@@ -60,6 +60,7 @@ class SweepEngine(Engine):
         self._ranking: SortedList[Rank] = SortedList()
         axes = range(len(reference) if keep_extremes else 0)
         self._by_axis: list[SortedList[tuple[Any, int]]] = [SortedList() for _ in axes]
+        self._spared: set[int] = set()
         self._departures: list[int] = []
         self._volume: Any = Fraction(0)  # Or NaN, after `restore_members`.
         self._peak = 0.0
@@ -194,9 +195,9 @@ class SweepEngine(Engine):
 
     def _least(self) -> _Member:
         self._refresh()
-        extremes = {order[0][1] for order in self._by_axis}
+        passed_over = {order[0][1] for order in self._by_axis} | self._spared
         ids = (-rank[2] for rank in self._ranking)
-        first = next((point_id for point_id in ids if point_id not in extremes), None)
+        first = next((point_id for point_id in ids if point_id not in passed_over), None)
         return self._by_id[-self._ranking[0][2] if first is None else first]
 
     def take_departures(self) -> list[int]:
@@ -214,6 +215,9 @@ class SweepEngine(Engine):
         self.capacity = capacity
         while capacity is not None and len(self) > capacity:
             self._leave(self._least())
+
+    def spare(self, ids: Sequence[int]) -> None:
+        self._spared = set(ids)
 
     def members(self) -> tuple[Ids, NDArray[Any]]:
         ids = np.array(list(self._by_id), dtype=np.int64)
