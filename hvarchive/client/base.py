@@ -93,12 +93,11 @@ class BaseClient:
         """Buffer a submitted point, and return the steps to wait for, if there are any."""
         session = self._session
         # Leaving a `with` block flushes, and that happens before any task returns.
-        if self._open_blocks:
-            return session.submit(point, payload, violation, monotonic())
-        if not session.is_busy:
+        is_in_block = self._open_blocks > 0
+        if not is_in_block and not session.is_busy:
             self._is_in_task = is_in_task(self._thread == threading.get_ident())
         steps = session.submit(point, payload, violation, monotonic())
-        return self._then_flush(steps) if self._is_in_task else steps
+        return self._then_flush(steps) if self._is_in_task and not is_in_block else steps
 
     def _then_flush(self, steps: Steps[None] | None) -> Steps[None]:
         yield from steps or ()

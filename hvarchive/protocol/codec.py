@@ -67,6 +67,8 @@ def encode(message: Any) -> bytes:
 def decode_from_daemon(frame: bytes) -> Message:
     try:
         message = msgpack.unpackb(frame, strict_map_key=False)
+    except MemoryError:
+        raise
     except Exception:
         message = None
     if type(message) is not dict or "v" not in message:

@@ -66,3 +66,6 @@ class Limits:
             f"{what}, but the limit {name} is {getattr(self, name)}. "
             f"{remedy}, or raise the limit in the daemon's configuration."
         )
+
+
+DEFAULT_LIMITS = Limits()

@@ -152,6 +152,8 @@ def decode_request(frame: bytes, limits: Limits) -> Message:
         message = msgpack.unpackb(frame, max_array_len=longest, max_map_len=longest)
     except msgpack.StackError:
         raise too_deep() from None
+    except MemoryError:
+        raise
     except Exception as error:
         if "exceeds max_array_len" in str(error) or "exceeds max_map_len" in str(error):
             raise limits.exceeded(

@@ -1,6 +1,5 @@
 """Payloads travel and rest as msgpack bytes. The daemon checks them without building them."""
 
-import contextlib
 from collections import deque
 from collections.abc import Mapping, Sequence
 from itertools import islice
@@ -196,6 +195,8 @@ def _check_one_array(joined: bytes) -> None:
         is_whole = _is_at_end(parser) and joined[0] in _ARRAY_MARKERS
     except msgpack.StackError:
         raise too_deep() from None
+    except MemoryError:
+        raise
     except Exception:
         is_whole = False
     if not is_whole:
@@ -233,12 +234,12 @@ def check_payload_sizes(packed: Sequence[bytes], limits: Limits) -> None:
 
 
 def unpack_payload(packed: bytes | None) -> Any:
-    """Return plain data: extensions become bytes, and timestamps seconds. It never raises."""
+    """Return plain data: extensions become bytes, and timestamps seconds. No value is refused."""
     if packed is None:
         return None
     # A map with an array for a key can only be built with tuples.
     for use_list in (True, False):
-        with contextlib.suppress(Exception):
+        try:
             return msgpack.unpackb(
                 packed,
                 use_list=use_list,
@@ -247,4 +248,8 @@ def unpack_payload(packed: bytes | None) -> Any:
                 ext_hook=lambda code, data: data,
                 timestamp=1,
             )
+        except MemoryError:
+            raise
+        except Exception:
+            continue
     return packed

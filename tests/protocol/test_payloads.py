@@ -6,7 +6,9 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 from hvarchive import InputError, LimitError, ProtocolError
+from hvarchive.protocol.codec import decode_from_daemon
 from hvarchive.protocol.limits import MAX_PAYLOAD_DEPTH, Limits
+from hvarchive.protocol.operations import decode_request
 from hvarchive.protocol.payloads import (
     join_payloads,
     pack_payloads,
@@ -78,6 +80,26 @@ def test_a_payload_that_cannot_travel_is_named_by_row(payload):
 def test_anything_but_one_array_is_refused(joined):
     with pytest.raises(ProtocolError):
         split_payloads(joined, 1, Limits())
+
+
+@pytest.mark.parametrize(
+    "read",
+    [
+        lambda: split_payloads(b"\x91\x01", 1, Limits()),
+        lambda: unpack_payload(b"\x01"),
+        lambda: decode_request(b"\x81\xa1v\x01", Limits()),
+        lambda: decode_from_daemon(b"\x81\xa1v\x01"),
+    ],
+)
+def test_a_lack_of_memory_is_not_blamed_on_the_data(read, monkeypatch):
+    def run_out(*arguments, **options):
+        raise MemoryError
+
+    assert read()
+    monkeypatch.setattr(msgpack, "Unpacker", run_out)
+    monkeypatch.setattr(msgpack, "unpackb", run_out)
+    with pytest.raises(MemoryError):
+        read()
 
 
 @pytest.mark.parametrize(

@@ -93,8 +93,7 @@ class Worker:
 
     def _submit(self):
         for _ in range(self.random.randrange(1, 8)):
-            if self.session.buffer_point(*self._new_point(), 0.0, self.world.bench.now):
-                yield from self.session.make_room()
+            yield from self.session.submit(*self._new_point(), 0.0, self.world.bench.now) or ()
 
     def _other(self):
         if (draw := self.random.random()) < 0.3:

@@ -31,17 +31,8 @@ from hvarchive.client.results import (
     Status,
     WorkerFigures,
 )
-from hvarchive.client.session.pending import (
-    Buffer,
-    PendingPush,
-    unsent_of,
-)
-from hvarchive.client.session.pipeline import (
-    BUFFER_BYTES,
-    BUFFER_POINTS,
-    MAX_PENDING_PUSHES,
-    Pipeline,
-)
+from hvarchive.client.session.pending import PendingPush, unsent_of
+from hvarchive.client.session.pipeline import MAX_PENDING_PUSHES, Pipeline
 from hvarchive.client.session.rows import (
     as_rows,
     make_pending,
@@ -62,15 +53,14 @@ from hvarchive.protocol.arrays import (
     unpack_points,
 )
 from hvarchive.protocol.codec import EXPIRED, Message, Refusal
-from hvarchive.protocol.limits import FRAME_RESERVE_BYTES, Limits
-from hvarchive.protocol.operations import UNBOUNDED, bound_of
+from hvarchive.protocol.limits import DEFAULT_LIMITS, FRAME_RESERVE_BYTES, Limits
+from hvarchive.protocol.operations import OPERATIONS, UNBOUNDED, Kind, bound_of
 from hvarchive.protocol.payloads import NIL, pack_payloads, payload_packer, unpack_payload
 
 T = TypeVar("T")
 Steps = Generator[Callable[[], bool], None, T]
 
 _LISTING_ATTEMPTS = 5
-_DEFAULT_LIMITS = Limits()
 
 
 class Session:
@@ -103,40 +93,10 @@ class Session:
         """Buffer a point. Return steps to run only if it takes waiting, which is rare and slow."""
         if has_labels(point):
             return self._submit_labelled(point, payload, violation)
-        return self.make_room() if self.buffer_point(point, payload, violation, now) else None
-
-    def buffer_point(self, point: Any, payload: Any, violation: Any, now: float) -> bool:
-        """Do the part of `submit` that never waits. Return True if `make_room` is due."""
-        pipeline = self.pipeline
         values, shape = read_one_point(point)
         packed = NIL if payload is None else pack_payloads(self._packer, (payload,))[0]
-        violation = read_one_violation(violation)
-        # A payload that may be refused travels alone, so that it takes no other point with it.
-        is_large = len(packed) > (self.tracker.limits or _DEFAULT_LIMITS).payload_bytes
-        buffer = pipeline.buffer
-        if buffer is None or buffer.shape != shape or is_large:
-            pipeline.close_buffer()
-            buffer = pipeline.buffer = Buffer(shape, now)
-        buffer.values.extend(values)
-        buffer.payloads.append(packed)
-        buffer.violations.append(violation)
-        buffer.payload_bytes += len(packed)
-        if (
-            is_large
-            or len(buffer.payloads) >= BUFFER_POINTS
-            or buffer.payload_bytes >= BUFFER_BYTES
-        ):
-            pipeline.close_buffer()
-            return True
-        return bool(pipeline.failed) or len(pipeline.pushes) > MAX_PENDING_PUSHES
-
-    def make_room(self) -> Steps[None]:
-        """Wait until few enough pushes are under way, and raise if a submitted one has failed."""
-        pipeline = self.pipeline
-        pipeline.advance()
-        yield lambda: len(pipeline.pushes) < MAX_PENDING_PUSHES
-        if pipeline.failed:
-            yield from self.flush()
+        must_wait = self.pipeline.submit(values, shape, packed, read_one_violation(violation), now)
+        return self._make_room() if must_wait else None
 
     def push(self, points: Any, payloads: Any = None, violations: Any = None) -> Steps[PushResult]:
         rows, unreachable = as_rows(points), None
@@ -197,7 +157,7 @@ class Session:
 
     def members(self, ids: Iterable[int]) -> Steps[Members]:
         wanted = read_ids(ids).tolist()
-        step, pages = _DEFAULT_LIMITS.batch_points, []
+        step, pages = DEFAULT_LIMITS.batch_points, []
         for start in range(0, len(wanted) or 1, step):
             pages += yield from self._list("members", ids=wanted[start : start + step])
         return _members(pages)
@@ -291,19 +251,19 @@ class Session:
 
     def reset(self) -> Steps[None]:
         self._shape = None
-        yield from self._change("reset")
+        yield from self._ask("reset")
 
     def remove(self, id: int) -> Steps[None]:
-        yield from self._change("remove", member=_wire_count(id, "id"))
+        yield from self._ask("remove", member=_wire_count(id, "id"))
 
     def resize(self, capacity: int | str | None) -> Steps[None]:
-        yield from self._change("resize", capacity=_wire_capacity(capacity))
+        yield from self._ask("resize", capacity=_wire_capacity(capacity))
 
     def set_reference(self, reference: Any, label: str | None = None) -> Steps[None]:
         if not is_derived(reference):
             names = (yield from self.status()).names
             reference = read_reference(reference, tuple(names) if names else None)
-        yield from self._change("set_reference", reference=reference, label=label)
+        yield from self._ask("set_reference", reference=reference, label=label)
 
     def evaluations(self, start: int, limit: int | None, payloads: bool) -> Steps[Evaluations]:
         following: int | None = _wire_count(start, "start")
@@ -324,7 +284,7 @@ class Session:
             raise InputError(f"worker must be a worker's name, not {worker!r:.80}.")
         listed = [ids] if is_number(ids) else ids
         packed = None if ids is None else pack_ids(read_ids(listed))
-        answer = yield from self._change("retract", ids=packed, worker=worker, undo=bool(undo))
+        answer = yield from self._ask("retract", ids=packed, worker=worker, undo=bool(undo))
         return RebuildResult.from_wire(answer)
 
     def rebuild(self, reference: Any, capacity: Any, maximize: Any) -> Steps[RebuildResult]:
@@ -335,11 +295,11 @@ class Session:
             asked["capacity"] = _wire_capacity(capacity)
         if maximize is not None:
             asked["maximize"] = read_directions(maximize, names)
-        return RebuildResult.from_wire((yield from self._change("rebuild", **asked)))
+        return RebuildResult.from_wire((yield from self._ask("rebuild", **asked)))
 
-    def call(self, message: Message, numbered: bool = False) -> Steps[Message]:
+    def call(self, message: Message) -> Steps[Message]:
         """Send any request, and return its answer."""
-        tracker = self.tracker
+        tracker, numbered = self.tracker, OPERATIONS[message["op"]].kind is Kind.CHANGE
         while numbered and not tracker.has_window:
             yield lambda: tracker.has_window
         call = tracker.start(message, numbered)
@@ -351,8 +311,15 @@ class Session:
 
     def _submit_labelled(self, point: Any, payload: Any, violation: Any) -> Steps[None]:
         in_order = (yield from self._read_rows([point])).points[0]
-        if self.buffer_point(in_order, payload, violation, self.tracker.now):
-            yield from self.make_room()
+        yield from self.submit(in_order, payload, violation, self.tracker.now) or ()
+
+    def _make_room(self) -> Steps[None]:
+        """Wait until few enough pushes are under way, and raise if a submitted one has failed."""
+        pipeline = self.pipeline
+        pipeline.advance()
+        yield lambda: len(pipeline.pushes) < MAX_PENDING_PUSHES
+        if pipeline.failed:
+            yield from self.flush()
 
     def _drain(self) -> Steps[None]:
         """Wait for the points handed over so far, so that what follows sees them."""
@@ -367,10 +334,6 @@ class Session:
     def _ask(self, operation: str, **given: Any) -> Steps[Message]:
         yield from self._drain()
         return (yield from self.call({"op": operation, "archive": self._archive, **given}))
-
-    def _change(self, operation: str, **given: Any) -> Steps[Message]:
-        yield from self._drain()
-        return (yield from self.call({"op": operation, "archive": self._archive, **given}, True))
 
     def _read_rows(self, rows: Any) -> Steps[PendingPush]:
         """Check the rows, first asking for the objectives' names or number if that takes them."""

@@ -17,6 +17,8 @@ from hvarchive.protocol.payloads import NIL, join_payloads, unpack_payload
 
 # The objectives' names in the order of the values, if the points came by name.
 Columns = tuple[str, ...] | None
+# A submitted point's number of values, or their names.
+Shape = int | tuple[str, ...]
 
 
 @dataclass(slots=True, eq=False)
@@ -74,7 +76,7 @@ def unsent_of(pushes: Iterable[PendingPush]) -> Unsent:
 class Buffer:
     """Submitted points of one shape. A point of another starts a new one, and fails alone."""
 
-    def __init__(self, shape: int | tuple[str, ...], opened_at: float) -> None:
+    def __init__(self, shape: Shape, opened_at: float) -> None:
         self.shape = shape
         self.opened_at = opened_at
         self.values = array("d")

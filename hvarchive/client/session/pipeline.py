@@ -2,12 +2,13 @@
 
 import copy
 from collections import deque
+from collections.abc import Sequence
 
-from hvarchive.client.session.pending import Buffer, PendingPush, unsent_of
+from hvarchive.client.session.pending import Buffer, PendingPush, Shape, unsent_of
 from hvarchive.client.session.tracker import Call, RequestTracker
 from hvarchive.errors import AccessError, HvarchiveError, UnreachableError
 from hvarchive.protocol.codec import Message
-from hvarchive.protocol.limits import BATCH_WINDOW, MIB
+from hvarchive.protocol.limits import BATCH_WINDOW, DEFAULT_LIMITS, MIB
 from hvarchive.protocol.payloads import check_payload_sizes
 
 BUFFER_POINTS = 1000
@@ -39,6 +40,26 @@ class Pipeline:
         self.close_buffer()
         self.pushes.append(pending)
         self.advance()
+
+    def submit(
+        self, values: Sequence[float], shape: Shape, payload: bytes, violation: float, now: float
+    ) -> bool:
+        """Buffer a point. Return True if the caller must wait for room, or hear of a failure."""
+        # A payload that may be refused travels alone, so that it takes no other point with it.
+        is_large = len(payload) > (self._tracker.limits or DEFAULT_LIMITS).payload_bytes
+        buffer = self.buffer
+        if buffer is None or buffer.shape != shape or is_large:
+            self.close_buffer()
+            buffer = self.buffer = Buffer(shape, now)
+        buffer.values.extend(values)
+        buffer.payloads.append(payload)
+        buffer.violations.append(violation)
+        buffer.payload_bytes += len(payload)
+        is_full = len(buffer.payloads) >= BUFFER_POINTS or buffer.payload_bytes >= BUFFER_BYTES
+        if is_large or is_full:
+            self.close_buffer()
+            return True
+        return bool(self.failed) or len(self.pushes) > MAX_PENDING_PUSHES
 
     def close_buffer(self) -> None:
         if self.buffer is not None:

@@ -16,7 +16,7 @@ from hvarchive.archive.inputs import (
     read_violations,
 )
 from hvarchive.archive.settings import check_objectives
-from hvarchive.client.session.pending import Columns, PendingPush
+from hvarchive.client.session.pending import Columns, PendingPush, Shape
 from hvarchive.engines.base import MAX_OBJECTIVES
 from hvarchive.names import find_all, label_text
 
@@ -77,7 +77,7 @@ def restore_labels(points: list[Any], rows: Any) -> None:
             points[at].labels = labels
 
 
-def read_one_point(point: Any) -> tuple[Sequence[float], int | tuple[str, ...]]:
+def read_one_point(point: Any) -> tuple[Sequence[float], Shape]:
     """Return a point's values, and their number or their names."""
     values = plain_floats(point)
     if 0 < len(values) <= MAX_OBJECTIVES:
