@@ -12,7 +12,7 @@ build_inputs() {
     (
         cd "$root"
         echo "$root $*"
-        cat pyproject.toml
+        cat pyproject.toml scripts/extensions.py
         extension_sources | xargs cat
         find hvarchive -name '*.so' | sort
     ) | cksum

@@ -11,8 +11,8 @@ from hvarchive.archive.whole_set import minimised_set
 from hvarchive.arrays import ByName, Floats, Ids, Records
 from hvarchive.engines.base import UNDECIDED, Engine
 from hvarchive.engines.choice import engine_class, exact_engine
+from hvarchive.geometry import compiled
 from hvarchive.geometry.maxima import maxima
-from hvarchive.geometry.region import compiled
 from hvarchive.geometry.scaling import within_range
 from hvarchive.geometry.volume import volume
 
@@ -105,7 +105,7 @@ def _greedy(points: Floats, corner: Floats, k: int, kind: type[Engine] | None = 
     is_finished = len(points) == 0
     if compiled.AVAILABLE and not is_finished:
         most_bounds = _MOST_SIDES // len(corner)
-        chosen, is_finished = compiled.kernel.greedy(points, corner, k, _TIE, most_bounds)
+        chosen, is_finished = compiled.region_kernel.greedy(points, corner, k, _TIE, most_bounds)
     if not is_finished:
         _go_on_lazily((kind or exact_engine())(corner.tolist(), None), points, chosen, k)
     return chosen

@@ -9,7 +9,7 @@
 #include <new>
 #include <vector>
 
-#include "../headers/ranking.h"
+#include "../ranking.h"
 
 #define LANES 16
 
@@ -49,8 +49,8 @@ struct Region {
     virtual double subtract_cone(void *cache, const double *point, const double *apex) = 0;
 };
 
-#define VECTOR_CODE "../local/vector_code.h"
-#include "../headers/targets.h"
+#define VECTOR_CODE "../../engines/local/vector_code.h"
+#include "../../geometry/simd/targets.h"
 
 #define new_region(axes) ON_THIS_PROCESSOR(make_region(axes))
 

@@ -107,7 +107,7 @@ cdef struct Ranked:
     double key
     int item
 
-cdef extern from "../headers/ranking.h" nogil:
+cdef extern from "../ranking.h" nogil:
     void sort_ranked(Ranked* entries, size_t count)
     void push_ranked(Ranked* heap, int count, Ranked entry)
     void replace_least(Ranked* heap, int count, Ranked entry)

@@ -40,7 +40,7 @@ cdef extern from "native.h" nogil:
         uint8_t* outdated
         size_t rays
 
-    cppclass Changes:
+    cppclass UndoRecord:
         void undo(const Table& table)
 
     double split_volume(int axes, const double* sides, double share, int* exponent)
@@ -55,7 +55,7 @@ cdef extern from "native.h" nogil:
                                double* scores) except +
     void native_measure(const Table& table, size_t slot) except +
     int64_t native_least_contributor(const Table& table, const uint8_t* eligible) except +
-    void native_shorten_rays(const Table& table, const double* point, Changes* changes) except +
+    void native_shorten_rays(const Table& table, const double* point, UndoRecord* changes) except +
 
 
 cdef int read_point(const double[:] point, int axes, double* values) except -1:
@@ -104,7 +104,7 @@ cdef Arrays arrays_of(table):
 
 
 cdef class Backup:
-    cdef Changes changes
+    cdef UndoRecord changes
 
 
 def compare(table, point):

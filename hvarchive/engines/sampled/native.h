@@ -7,7 +7,7 @@
 #include <algorithm>
 #include <vector>
 
-#include "../headers/ranking.h"
+#include "../ranking.h"
 
 enum { MAX_AXES = 32, BLOCK_RAYS = 64 };
 
@@ -45,7 +45,7 @@ struct Table {
 };
 
 /* The members that `shorten_rays` changed, as they were before. */
-class Changes {
+class UndoRecord {
     struct Member {
         size_t slot;
         double key;
@@ -92,8 +92,8 @@ static inline double split_volume(int axes, const double *sides, double share, i
     return product;
 }
 
-#define VECTOR_CODE "../sampled/vector_code.h"
-#include "../headers/targets.h"
+#define VECTOR_CODE "../../engines/sampled/vector_code.h"
+#include "../../geometry/simd/targets.h"
 
 #define native_tighten(...) ON_THIS_PROCESSOR(tighten(__VA_ARGS__))
 #define native_largest_overlap(...) ON_THIS_PROCESSOR(largest_overlap(__VA_ARGS__))

@@ -63,7 +63,7 @@ static void forget(const Table &table, size_t slot) {
     table.outdated[slot] = table.distances[slot] < 0;
 }
 
-static void shorten_rays(const Table &table, const double *point, Changes *changes) {
+static void shorten_rays(const Table &table, const double *point, UndoRecord *changes) {
     const std::vector<float> target_sums = target_sums_of(table);
     std::vector<float> shortened(table.rays);
     const int axes = table.points.axes;

@@ -8,24 +8,20 @@ product might have overflowed or underflowed. The caller then takes the careful 
 every form of input, words the errors, and rescales.
 """
 
-from cpython.buffer cimport PyBUF_STRIDES, PyBUF_WRITABLE, PyBuffer_Release, PyObject_GetBuffer
+from cpython.buffer cimport PyBUF_STRIDES, PyBuffer_Release, PyObject_GetBuffer
 from cpython.float cimport PyFloat_AS_DOUBLE
 from libc.math cimport INFINITY, fabs
 from libc.string cimport memcpy
 from libcpp cimport bool as flag
 from libcpp.vector cimport vector
 
-import threading
-
 import numpy as np
 
 from hvarchive.geometry.scaling import SAFE_FROM_UNDERFLOW
 from hvarchive.geometry.threads import thread_limit
 
+include "bridge.pxi"
 
-cdef extern from "Python.h":
-    # With no `except`, so that the signal's exception stays set while C++ unwinds.
-    int PyErr_CheckSignals()
 
 cdef extern from "whole_set.h" namespace "hvarchive" nogil:
     const int MOST_AXES
@@ -38,10 +34,6 @@ cdef extern from "whole_set.h" namespace "hvarchive" nogil:
 
     cppclass Subset:
         Points points
-
-    cppclass Team:
-        Team()
-        Team(int threads, flag (*should_stop)() noexcept nogil)
 
     double measure "hvarchive::volume"(Subset&, const double* reference, Team&) except +
     double apportion "hvarchive::contributions"(
@@ -67,7 +59,7 @@ def volume(points, reference, maximize=False):
     if is_brief(subset.points):
         value = measure(subset, corner.values.data(), team)
     else:
-        team = full_team()
+        team = new_team(thread_limit())
         with nogil:
             value = measure(subset, corner.values.data(), team)
     return value if value > LEAST_SAFE * growth or subset.points.count == 0 else None
@@ -86,7 +78,7 @@ def contributions(points, reference, maximize=False, bint is_scaled=False):
     if is_brief(subset.points):
         least = apportion(subset, corner.values.data(), team, start)
     else:
-        team = full_team()
+        team = new_team(thread_limit())
         with nogil:
             least = apportion(subset, corner.values.data(), team, start)
     return values if is_scaled or least > LEAST_SAFE * growth else None
@@ -104,7 +96,7 @@ def maxima(points, maximize=False):
     if is_brief(subset.points):
         mark_maxima(subset, team, start)
     else:
-        team = full_team()
+        team = new_team(thread_limit())
         with nogil:
             mark_maxima(subset, team, start)
     return marks
@@ -117,18 +109,6 @@ cdef bint is_brief(const Points& points) noexcept:
     """Tell whether the work is too short to be worth giving up the GIL."""
     cdef int axes = points.axes
     return points.count <= (1000 if axes <= 4 else 200 if axes == 5 else 20 if axes <= 10 else 8)
-
-
-cdef flag has_signal() noexcept nogil:
-    with gil:
-        return PyErr_CheckSignals() != 0
-
-
-cdef Team full_team() except *:
-    cdef int threads = thread_limit()
-    if threading.current_thread() is threading.main_thread():
-        return Team(threads, has_signal)
-    return Team(threads, NULL)
 
 
 # Reading. The points are copied, so other threads may change them while the work goes on.
@@ -263,12 +243,3 @@ cdef double largest_size(const Points& table) noexcept:
                 return INFINITY
             largest = size
     return largest
-
-
-cdef void* start_of(array) except NULL:
-    """Return the memory of a new array. The caller's reference keeps it in place."""
-    cdef Py_buffer view
-    PyObject_GetBuffer(array, &view, PyBUF_WRITABLE)
-    cdef void* start = view.buf
-    PyBuffer_Release(&view)
-    return start

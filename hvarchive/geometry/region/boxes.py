@@ -8,8 +8,8 @@ import numpy as np
 
 from hvarchive.arrays import Floats
 from hvarchive.errors import LimitError
+from hvarchive.geometry import compiled
 from hvarchive.geometry.maxima import maxima
-from hvarchive.geometry.region import compiled
 
 MOST_BOXES = 1_000_000
 # Up to this many rows, dominated ones cost the kernel less than finding them would.
@@ -62,7 +62,7 @@ def _cut_from_corners(uppers: Floats) -> Boxes | None:
 
 def _listed(front: Floats, corner: Floats, is_dominated: bool, most: int) -> Boxes | None:
     """Cut up the region that the front leaves, or the one that it dominates."""
-    list_boxes = compiled.kernel.boxes if compiled.AVAILABLE else _in_numpy
+    list_boxes = compiled.region_kernel.boxes if compiled.AVAILABLE else _in_numpy
     return list_boxes(front, corner, is_dominated, most, _MOST_SIDES // len(corner))
 
 

@@ -13,7 +13,8 @@ import math
 import numpy as np
 
 from hvarchive.arrays import Floats
-from hvarchive.geometry.region import compiled, normal
+from hvarchive.geometry import compiled
+from hvarchive.geometry.region import normal
 from hvarchive.geometry.scaling import SAFE_FROM_UNDERFLOW
 
 # A box is left out of a logarithm if it is smaller than another by this power of e.
@@ -66,7 +67,9 @@ class BoxTable:
     def _sums(self, mean: Floats, std: Floats, units: Floats, order: int) -> Floats:
         if compiled.AVAILABLE:
             table = (self.knots, self.starts, self.ends, normal.polynomial(order), normal.SHIFT)
-            return compiled.kernel.box_sums(*table, mean, std, units, order == normal.PROBABILITY)
+            return compiled.region_kernel.box_sums(
+                *table, mean, std, units, order == normal.PROBABILITY
+            )
         sums = np.empty(len(mean))
         with np.errstate(all="ignore"):
             for part in self._parts(len(mean)):

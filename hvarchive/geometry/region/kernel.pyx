@@ -2,25 +2,16 @@
 # distutils: language = c++
 """The way from Python to the C++ files. Arrays must be C-contiguous and not empty."""
 
-from cpython.buffer cimport PyBUF_C_CONTIGUOUS, PyBuffer_Release, PyObject_GetBuffer
 from libc.stdint cimport int64_t, uint32_t
 from libcpp cimport bool as flag
 from libcpp.vector cimport vector
 
-import threading
-
 import numpy as np
 
+include "../native/bridge.pxi"
 
-cdef extern from "Python.h":
-    # With no `except`, so that the signal's exception stays set while C++ unwinds.
-    int PyErr_CheckSignals()
 
 cdef extern from "boxes.h" namespace "hvarchive" nogil:
-    cppclass Team:
-        Team()
-        Team(int threads, flag (*should_stop)() noexcept nogil)
-
     struct BoxRequest:
         const double* points
         const double* reference
@@ -62,7 +53,7 @@ cdef extern from "loops.h" nogil:
 
 def boxes(points, reference, flag is_dominated, size_t most_boxes, size_t most_bounds):
     """Return the lower and upper corners, or None past either limit."""
-    cdef Team team = new_team()
+    cdef Team team = new_team(1)
     cdef BoxRequest asked
     asked.points, asked.reference = doubles(points), doubles(reference)
     asked.count, asked.axes = points.shape
@@ -86,7 +77,7 @@ def boxes(points, reference, flag is_dominated, size_t most_boxes, size_t most_b
 
 def greedy(points, reference, size_t k, double tie, size_t most_bounds):
     """Return the rows in the order chosen, and False if they stop short at `most_bounds`."""
-    cdef Team team = new_team()
+    cdef Team team = new_team(1)
     cdef vector[unsigned] chosen
     cdef flag is_finished
     cdef Greedy* search = new Greedy(
@@ -115,25 +106,5 @@ def box_sums(knots, starts, ends, polynomial, double shift, mean, std, units, fl
     return sums
 
 
-cdef flag has_signal() noexcept nogil:
-    with gil:
-        return PyErr_CheckSignals() != 0
-
-
-cdef Team new_team() except *:
-    if threading.current_thread() is threading.main_thread():
-        return Team(1, has_signal)
-    return Team(1, NULL)
-
-
 cdef double* doubles(array) except NULL:
     return <double*>start_of(array)
-
-
-cdef void* start_of(array) except NULL:
-    """Return the memory of an array. The caller's reference keeps it in place."""
-    cdef Py_buffer view
-    PyObject_GetBuffer(array, &view, PyBUF_C_CONTIGUOUS)
-    cdef void* start = view.buf
-    PyBuffer_Release(&view)
-    return start

@@ -26,8 +26,8 @@ struct Predictions {
     std::size_t count;
 };
 
-#define VECTOR_CODE "../../geometry/region/vector_code.h"
-#include "../../engines/headers/targets.h"
+#define VECTOR_CODE "../region/vector_code.h"
+#include "../simd/targets.h"
 
 // Products of tail probabilities underflow all the time, which x86 handles very slowly.
 class FlushToZero {
