@@ -9,7 +9,7 @@ from hvarchive.errors import InputError
 ENGINE_NAMES = ("local", "sweep", "sampled")
 # Exact volume costs time exponential in the number of objectives.
 MOST_OBJECTIVES_EXACT_BY_DEFAULT = 8
-_HOW_TO_COMPILE = "Install a C++ compiler and Python's headers, then install hvarchive again."
+_HOW_TO_COMPILE = "Install GCC or Clang, and Python's headers, then install hvarchive again."
 
 
 @cache

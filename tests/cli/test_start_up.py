@@ -139,6 +139,20 @@ def test_a_command_without_its_extra_gives_the_line_that_installs_it(
 
 
 @pytest.mark.parametrize(
+    ("arguments", "refusal"),
+    [
+        *[(each, "under WSL") for each in ("serve", "demo", "optimize study.toml")],
+        *[(each, "") for each in ("hv -r 3,3 front.txt", "push front.txt", "backup copy")],
+    ],
+)
+def test_commands_without_the_modules_of_unix(arguments, refusal, tmp_path, daemon):
+    (tmp_path / "front.txt").write_text("1 2\n2 1\n")
+    hide = "import subprocess, sys; sys.modules.update(fcntl=None, resource=None); "
+    done = python(hide + MAIN, *arguments.split(), cwd=tmp_path, HVARCHIVE_CONNECT=daemon.endpoint)
+    assert (done.returncode, refusal in done.stderr) == (bool(refusal), True), done.stderr
+
+
+@pytest.mark.parametrize(
     ("code", "unwanted"),
     [
         ("import hvarchive", {"numpy"} | NETWORK | ENGINES),

@@ -31,5 +31,5 @@ def test_everything_runs_on_sweep_and_says_so_once():
     assert volumes == "sweep 16.0 16.0"
     assert whole_set == "[2.0, 2.0, 6.0, 0.0] [True, True, True, False]"
     assert estimate == "sampled 1.0"
-    assert "Install a C++ compiler" in refusal
+    assert "Install GCC or Clang" in refusal
     assert run.stderr.count("without its compiled engine") == 1

@@ -9,6 +9,7 @@ from typing import Annotated
 import typer
 
 from hvarchive.errors import MissingExtraError
+from hvarchive.store import check_platform
 
 app = typer.Typer()
 
@@ -40,6 +41,7 @@ def demo(
       hvarchive demo --keep-running
       hvarchive demo --workers 8 --evaluations 50000
     """
+    check_platform()
     from hvarchive.cli.reports import counts_text
     from hvarchive.dashboard.launch import running_dashboard
     from hvarchive.demo.dtlz2 import BEST_HYPERVOLUME
