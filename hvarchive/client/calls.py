@@ -377,7 +377,7 @@ class Calls(ABC):
         return self._call(Session.reset)
 
     def remove(self, id: int) -> None:
-        """Remove a member. The points that it had pushed out come back only with `retract`.
+        """Remove a member. What it had pushed out comes back at the next `rebuild` or `retract`.
 
         id: the member's id. One that is not a member's is an `InputError`.
 

@@ -1,4 +1,8 @@
-"""The table of operations, with the kind, role and fields of each, and the check of a request."""
+"""The table of operations, with the kind, role and fields of each, and the check of a request.
+
+Requests are plain dictionaries. A library of typed messages could neither word its errors nor
+bound its arrays as the protocol promises, so the checks would have to be written twice.
+"""
 
 import re
 from collections.abc import Mapping

@@ -112,7 +112,7 @@ def remove(
 ) -> None:
     """Remove a member.
 
-    The points that it pushed out do not come back. For that, use `retract`.
+    The points that it had pushed out come back at the next `rebuild` or `retract`.
 
     \b
     Example:
