@@ -47,11 +47,7 @@ class _Filtered:
 
 
 def reduce_in_parallel(
-    files: Iterable[tuple[str, Contents]],
-    goal: Goal,
-    client: Any,
-    notify: Notify,
-    parts_per_task: int = PARTS_PER_TASK,
+    files: Iterable[tuple[str, Contents]], goal: Goal, client: Any, notify: Notify
 ) -> Reduction:
     """Find the whole front of `reader.open_files`, then evict its least contributors."""
     if not client.nthreads():
@@ -65,7 +61,7 @@ def reduce_in_parallel(
         if maximize is None and contents.objectives:
             names = contents.names
             maximize = goal.maximize(contents.objectives, names, contents.maximize)
-        for found in _run_tasks(client, contents.parts, maximize or False, parts_per_task):
+        for found in _run_tasks(client, contents.parts, maximize or False):
             groups.append(replace(found.front, ids=found.front.ids + counts.read))
             counts.add(found.counts)
             summary.add(found.summary)
@@ -88,15 +84,13 @@ def reduce_in_parallel(
     return Reduction(front, archive.status(), counts, whole_front)
 
 
-def _run_tasks(
-    client: Any, parts: Iterator[Part], maximize: Directions, parts_per_task: int
-) -> Iterator[_Filtered]:
+def _run_tasks(client: Any, parts: Iterator[Part], maximize: Directions) -> Iterator[_Filtered]:
     """Yield the tasks' results in the files' order, reading only a bounded way ahead."""
     from distributed import KilledWorker
 
     running: deque[Any] = deque()
     try:
-        while task_parts := list(islice(parts, parts_per_task)):
+        while task_parts := list(islice(parts, PARTS_PER_TASK)):
             # Inside a partial, Dask neither searches nor hashes the parts.
             running.append(client.submit(partial(_filter, task_parts, maximize), pure=False))
             threads = max(sum(client.nthreads().values()), 1)
