@@ -21,7 +21,7 @@ _NOBODY = Members(np.empty(0, dtype=np.int64), np.empty((0, 0)), [])
 
 
 @dataclass(slots=True)
-class Changes:
+class MemberChanges:
     """The net change: a member that came and went in between appears in neither."""
 
     joined: Members
@@ -53,11 +53,11 @@ class _RecordingState(ArchiveState):
             first_id = int(self.joined[0][0][0])
             self.joined, self.left = [], [member for member in self.left if member < first_id]
 
-    def take_changes(self) -> Changes:
+    def take_changes(self) -> MemberChanges:
         parts, left = self.joined, self.left
         self.joined, self.left = [], []
         if not parts:
-            return Changes(_NOBODY, left)
+            return MemberChanges(_NOBODY, left)
         ids, points = map(np.concatenate, zip(*parts, strict=True))
         if left and max(left) >= ids[0]:
             stayed, left = net_of(ids, np.array(left))
@@ -65,7 +65,7 @@ class _RecordingState(ArchiveState):
         payloads = (
             list(map(self.payloads.get, ids.tolist())) if self.payloads else [None] * len(ids)
         )
-        return Changes(Members(ids, flip(points, self.settings.maximize), payloads), left)
+        return MemberChanges(Members(ids, flip(points, self.settings.maximize), payloads), left)
 
 
 def net_of(joined: Ids, left: Ids) -> tuple[NDArray[np.bool_], list[int]]:
@@ -105,7 +105,7 @@ class ChangeRecordingArchive(Archive):
     def plain_status(self) -> dict[str, Any]:
         return read_status(self._state)
 
-    def take_changes(self) -> Changes:
+    def take_changes(self) -> MemberChanges:
         return self._state.take_changes()
 
     def prepare(self, points: Any, payloads: Sequence[Any] | None, violations: Any) -> Batch:

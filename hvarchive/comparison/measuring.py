@@ -11,7 +11,7 @@ from hvarchive.archive.settings import check_objectives
 from hvarchive.arrays import Floats, Ids
 from hvarchive.comparison.curves import hypervolume_curve, is_estimated
 from hvarchive.comparison.reference import shared_reference
-from hvarchive.comparison.runs import Run, Study
+from hvarchive.comparison.runs import Run, RunGroups
 from hvarchive.comparison.statistics import GroupFigures, RankTest, group_figures, rank_tests
 from hvarchive.errors import InputError
 from hvarchive.geometry.maxima import maxima
@@ -136,17 +136,17 @@ class Comparison:
 
 
 def measure(
-    study: Study,
+    compared: RunGroups,
     reference: Sequence[float] | None = None,
     budget: int | None = None,
     starting: Callable[[Run], None] = lambda run: None,
 ) -> Comparison:
     """Measure each run up to `budget` evaluations. `reference` is in the user's own signs."""
-    objectives = len(study.maximize)
+    objectives = len(compared.maximize)
     check_objectives(objectives)
-    if len(study.groups) > MOST_GROUPS:
+    if (count := len(compared.groups)) > MOST_GROUPS:
         raise InputError(
-            f"there are {len(study.groups)} groups, and the limit is {MOST_GROUPS}. {_HOW_TO_GROUP}"
+            f"there are {count} groups, and the limit is {MOST_GROUPS}. {_HOW_TO_GROUP}"
         )
     if reference is not None and len(reference) != objectives:
         raise InputError(
@@ -154,12 +154,12 @@ def measure(
             "Give one for each."
         )
     groups = [
-        [run.until(budget) if budget else run for run in runs] for runs in study.groups.values()
+        [run.until(budget) if budget else run for run in runs] for runs in compared.groups.values()
     ]
     fronts = [[run.points[maxima(run.points)] for run in runs] for runs in groups]
     own = {run.reference for runs in groups for run in runs}
     if reference is not None:
-        corner, origin = flip(np.array(reference, np.float64), study.maximize), "given"
+        corner, origin = flip(np.array(reference, np.float64), compared.maximize), "given"
     elif len(own) == 1 and None not in own:
         corner, origin = np.array(own.pop()), "the archives' own"
     else:
@@ -171,10 +171,10 @@ def measure(
 
     results = {
         group: list(map(measured, runs, their_fronts))
-        for group, runs, their_fronts in zip(study.groups, groups, fronts, strict=True)
+        for group, runs, their_fronts in zip(compared.groups, groups, fronts, strict=True)
     }
-    names = list(study.names or default_names(objectives))
-    return Comparison(names, study.maximize, corner, origin, results, budget)
+    names = list(compared.names or default_names(objectives))
+    return Comparison(names, compared.maximize, corner, origin, results, budget)
 
 
 def _some(names: list[str], most: int = 5) -> list[str]:

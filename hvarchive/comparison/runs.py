@@ -51,7 +51,7 @@ class Run:
 
 
 @dataclass
-class Study:
+class RunGroups:
     """Groups of runs. The first run settles the objectives, and every other must have the same.
 
     directions: reads --maximize, if that was given.

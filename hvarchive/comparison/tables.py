@@ -10,14 +10,14 @@ from hvarchive.comparison.statistics import SIGNIFICANCE, GroupFigures, RankTest
 _LEAST_DIGITS, _MOST_DIGITS = 6, 17
 
 
-class Table(NamedTuple):
+class TextTable(NamedTuple):
     """The first row holds the headings."""
 
     title: str
     rows: list[list[str]]
 
 
-def tables(comparison: Comparison) -> Iterator[Table]:
+def tables(comparison: Comparison) -> Iterator[TextTable]:
     for standings in comparison.standings:
         if standings.evaluations:
             when = f"after {standings.evaluations:,} evaluations, the length of the shortest run"
@@ -25,10 +25,10 @@ def tables(comparison: Comparison) -> Iterator[Table]:
             when = f"after at most {comparison.budget:,} evaluations"
         else:
             when = "at the end of each run"
-        yield Table(f"Hypervolume {when}", _figure_rows(standings.groups))
+        yield TextTable(f"Hypervolume {when}", _figure_rows(standings.groups))
         if tests := standings.tests:
             title = f"Mann-Whitney U test, two-sided, at the level {SIGNIFICANCE}"
-            yield Table(
+            yield TextTable(
                 title + (", with Holm's correction" if tests[1:] else ""), _test_rows(tests)
             )
 

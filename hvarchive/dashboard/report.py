@@ -17,12 +17,12 @@ from hvarchive.dashboard.assets import (
     static_text,
 )
 from hvarchive.dashboard.documents import Document, encode, open_csv, payload_rows, status_document
+from hvarchive.dashboard.evaluations.failures import Failures, logged_details
+from hvarchive.dashboard.evaluations.fronts import EarlierFronts
+from hvarchive.dashboard.evaluations.reader import LogReader
+from hvarchive.dashboard.evaluations.sample import LogSample
 from hvarchive.dashboard.live.frames import make_frame
 from hvarchive.dashboard.live.rates import RecentRates
-from hvarchive.dashboard.log.failures import Failures, logged_details
-from hvarchive.dashboard.log.fronts import EarlierFronts
-from hvarchive.dashboard.log.reader import LogReader
-from hvarchive.dashboard.log.sample import Sample
 
 _MOST_CSV_BYTES = 20 * 2**20
 # For each of the sample, the failures and the replay. The report says how far each got.
@@ -85,9 +85,13 @@ def _contents(client: Client, others: Sequence[Client]) -> Document:
 
 
 def _from_log(client: Client, status: Status) -> Document:
-    sample, failures, fronts = Sample(status), Failures(status), EarlierFronts(status, _MOST_FRAMES)
-    for digest in (sample, failures, fronts) if status.counts["invalid"] else (sample, fronts):
-        digest.advance(client, _READING_SECONDS)
+    sample, failures, fronts = (
+        LogSample(status),
+        Failures(status),
+        EarlierFronts(status, _MOST_FRAMES),
+    )
+    for summary in (sample, failures, fronts) if status.counts["invalid"] else (sample, fronts):
+        summary.advance(client, _READING_SECONDS)
     replay = [fronts.document(frame, client, _MEASURING_SECONDS) for frame in fronts.frames]
     while len(encode(replay)) > _MOST_REPLAY_BYTES:
         replay = replay[1::2]

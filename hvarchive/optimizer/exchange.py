@@ -102,9 +102,9 @@ class ResultExchange:
             before = self._status
             if before is not None and _uid(before) != _uid(status):
                 entries.clear()
-            if entries and (before is None or _era(before) != _era(status)):
+            if entries and (before is None or _current_stretch(before) != _current_stretch(status)):
                 self._drop_void_entries(status)
-            if restart or before is None or _era(before) != _era(status):
+            if restart or before is None or _current_stretch(before) != _current_stretch(status):
                 return News(status, True, status.received, self._read_all(status, list(entries)))
             told = list(takewhile(lambda entry: entry.id >= self._next_id, reversed(entries)))[::-1]
         arrived = status.received - before.received
@@ -169,5 +169,5 @@ def _uid(status: ArchiveStatus) -> str | None:
     return status.uid if isinstance(status, Status) else None
 
 
-def _era(status: ArchiveStatus) -> tuple[str | None, int]:
+def _current_stretch(status: ArchiveStatus) -> tuple[str | None, int]:
     return _uid(status), status.stretch

@@ -48,7 +48,7 @@ class Ending(Enum):
 
 
 @dataclass
-class Loop:
+class StudyLoop:
     study: Study
     # The objectives, in the archive's order.
     names: list[str]

@@ -32,7 +32,7 @@ from hvarchive.study.definition import Study, check_program
 from hvarchive.study.display import Display, Failure
 from hvarchive.study.evaluation.pools import DaskPool, LocalPool, Pool
 from hvarchive.study.joining import join
-from hvarchive.study.loop import Ending, Loop
+from hvarchive.study.loop import Ending, StudyLoop
 
 ANY_PORT = "tcp://127.0.0.1:*"
 
@@ -68,7 +68,7 @@ class Options:
 
 
 @dataclass(frozen=True)
-class Outcome:
+class StudyResult:
     ending: Ending
     front: Snapshot
     names: list[str]
@@ -81,7 +81,7 @@ class Outcome:
 
 def run_study(
     study: Study, options: Options, display: Display, announce: Callable[[dict[str, Any]], None]
-) -> Outcome:
+) -> StudyResult:
     """`announce` gets what the user should know about the run, just before it starts."""
     deadline = time.monotonic() + (math.inf if options.seconds is None else options.seconds)
     is_owner, facts = options.connect is None, dict[str, Any]()
@@ -121,7 +121,7 @@ def run_study(
             folders.Folders(folder, copy.copy(client), study.keeps_all_folders, is_owner) as kept,
             _pool(study, options) as pool,
         ):
-            loop = Loop(
+            loop = StudyLoop(
                 study,
                 names,
                 Optimizer(client, study.variables, _seed(options.seed, shared)),
@@ -147,7 +147,7 @@ def run_study(
     has_only_failures = front.status.counts["invalid"] == front.status.received
     is_failing = ending is Ending.FAILING or (has_only_failures and not interruption.number)
     failure = loop.last_failure if is_failing else None
-    return Outcome(ending, front, names, folder, failure, interruption.number)
+    return StudyResult(ending, front, names, folder, failure, interruption.number)
 
 
 class _Interruption:

@@ -8,11 +8,11 @@ import pytest
 
 from hvarchive import InputError
 from hvarchive.comparison.curves import hypervolume_curve
+from hvarchive.dashboard.evaluations import comparison, summary
+from hvarchive.dashboard.evaluations.failures import MOST_FAILURES
+from hvarchive.dashboard.evaluations.fronts import MOST_BYTES, EarlierFronts
+from hvarchive.dashboard.evaluations.reader import LogReader
 from hvarchive.dashboard.live.frames import MOST_DRAWN
-from hvarchive.dashboard.log import comparison, digest
-from hvarchive.dashboard.log.failures import MOST_FAILURES
-from hvarchive.dashboard.log.fronts import MOST_BYTES, EarlierFronts
-from hvarchive.dashboard.log.reader import LogReader
 from tests.support.daemon import Daemon
 from tests.support.fronts import advancing, sphere
 
@@ -89,7 +89,7 @@ def test_the_sample_is_bounded_even_and_read_once(daemon, reader, monkeypatch):
         reader.evaluations(client)
         assert starts == []
 
-        monkeypatch.setattr(digest, "MOST_BYTES_WITH_PAYLOADS", 1000)
+        monkeypatch.setattr(summary, "MOST_BYTES_WITH_PAYLOADS", 1000)
         client.push(points[8000:])
         later = reader.evaluations(client)
     assert (min(starts), later["designs"], later["has_designs"]) == (8000, [], False)

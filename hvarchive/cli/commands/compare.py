@@ -25,7 +25,7 @@ from hvarchive.errors import InputError, MissingExtraError
 
 if TYPE_CHECKING:
     from hvarchive.comparison.measuring import Comparison
-    from hvarchive.comparison.runs import Run, Split, Study
+    from hvarchive.comparison.runs import Run, RunGroups, Split
     from hvarchive.files.options import ReadOptions
 
 app = typer.Typer()
@@ -91,7 +91,7 @@ def compare(
     if not find_spec("scipy") or (report and not find_spec("plotly")):
         raise MissingExtraError("compare")
     from hvarchive.comparison.measuring import measure
-    from hvarchive.comparison.runs import Split, Study
+    from hvarchive.comparison.runs import RunGroups, Split
     from hvarchive.comparison.tables import as_document
 
     # Someone who takes it for an input would otherwise lose that file.
@@ -99,9 +99,9 @@ def compare(
         raise InputError(f"--output is the report to write, so end it in .html, not {output!r}.")
     corner = None if reference is None else parse_point(reference)
     reading = layout.for_points(len(corner) if corner else None, maximize is not None)
-    study = Study(None if maximize is None else partial(parse_maximize, maximize))
+    compared = RunGroups(None if maximize is None else partial(parse_maximize, maximize))
     sources = find_sources(groups, cache(partial(_archive_names, daemon)))
-    _read(study, sources, daemon, reading, Split(union, run_column, group_column))
+    _read(compared, sources, daemon, reading, Split(union, run_column, group_column))
 
     with long_work() as status:
 
@@ -109,7 +109,7 @@ def compare(
             status.task = f"measuring the {run.length} evaluations of {run.name}"
 
         status.task = "finding the final fronts"
-        comparison = measure(study, corner, evaluations, starting)
+        comparison = measure(compared, corner, evaluations, starting)
     if json:
         reports.print_json(as_document(comparison))
     else:
@@ -124,7 +124,7 @@ def _archive_names(daemon: options.Daemon) -> list[str]:
 
 
 def _read(
-    study: "Study",
+    compared: "RunGroups",
     sources: Sequence[Source],
     daemon: options.Daemon,
     reading: "ReadOptions",
@@ -132,15 +132,15 @@ def _read(
 ) -> None:
     """Archives come first, since their objectives and directions tell how to read the files."""
     files = [source for source in sources if not source.is_archive]
-    study.groups = {source.group: [] for source in sources}
+    compared.groups = {source.group: [] for source in sources}
     for source in sources:
         if source.is_archive:
             with daemon.client(source.name) as client:
-                study.add_archive(source.group, client)
+                compared.add_archive(source.group, client)
     with file_options.reading([file.name for file in files], quiet=not files) as progress:
         for file in files:
-            study.add_file(file.group, file.name, reading, split, *progress)
-    study.groups = {group: runs for group, runs in study.groups.items() if runs}
+            compared.add_file(file.group, file.name, reading, split, *progress)
+    compared.groups = {group: runs for group, runs in compared.groups.items() if runs}
 
 
 def _print(comparison: "Comparison") -> None:

@@ -18,7 +18,7 @@ from hvarchive.store import check_platform
 if TYPE_CHECKING:
     from hvarchive.study.definition import Study
     from hvarchive.study.display import Failure
-    from hvarchive.study.run import Outcome
+    from hvarchive.study.run import StudyResult
 
 app = typer.Typer()
 
@@ -166,20 +166,20 @@ def optimize(
             report.flush()
 
     try:
-        outcome = run_study(study, options, display, announce)
+        result = run_study(study, options, display, announce)
     finally:
         display.clear()
-    if outcome.failure is not None:
-        display.explain(outcome.failure)
-        raise _all_failed(study, outcome.failure)
-    path = output or str(outcome.folder / "front.csv")
-    rows = _save(study, outcome, path)
+    if result.failure is not None:
+        display.explain(result.failure)
+        raise _all_failed(study, result.failure)
+    path = output or str(result.folder / "front.csv")
+    rows = _save(study, result, path)
     # The terminal, or the reader of the output, may be gone.
     with redirect_stdout(report), suppress(OSError):
-        _print_front(outcome, rows, None if output == "-" else path)
-    if outcome.signal_number:
+        _print_front(result, rows, None if output == "-" else path)
+    if result.signal_number:
         display.remark("run the same line again to resume.")
-        raise typer.Exit(128 + outcome.signal_number)
+        raise typer.Exit(128 + result.signal_number)
 
 
 def parse_duration(text: str) -> float:
@@ -210,12 +210,12 @@ def _all_failed(study: "Study", failure: "Failure") -> HvarchiveError:
     )
 
 
-def _save(study: "Study", outcome: "Outcome", path: str) -> list[dict[str, Any]]:
+def _save(study: "Study", result: "StudyResult", path: str) -> list[dict[str, Any]]:
     """Write the front in the order of its first objective, and return its rows."""
     from hvarchive.files.writers import Front, write_points
 
-    front = outcome.front
-    points = front.points.reshape(len(front), len(outcome.names))
+    front = result.front
+    points = front.points.reshape(len(front), len(result.names))
     order = points[:, 0].argsort(kind="stable")
     leading = [*study.variables, *(limit.name for limit in study.limits)]
     designs = [
@@ -226,18 +226,18 @@ def _save(study: "Study", outcome: "Outcome", path: str) -> list[dict[str, Any]]
     ]
     assert front.contributions is not None
     ids, contributions = front.ids[order], front.contributions[order]
-    write_points(Front(points[order], ids, contributions, designs, outcome.names), path)
+    write_points(Front(points[order], ids, contributions, designs, result.names), path)
     return [
-        {"id": id_, **dict(zip(outcome.names, point, strict=True))}
+        {"id": id_, **dict(zip(result.names, point, strict=True))}
         | (design if isinstance(design, dict) else {})
         for id_, point, design in zip(ids.tolist(), points[order].tolist(), designs, strict=True)
     ]
 
 
-def _print_front(outcome: "Outcome", rows: list[dict[str, Any]], path: str | None) -> None:
-    status = outcome.front.status
+def _print_front(result: "StudyResult", rows: list[dict[str, Any]], path: str | None) -> None:
+    status = result.front.status
     counts = f" ({counts_text(status.counts)})" if status.received else ""
-    print(f"\n{outcome.ending.value} after {status.received} evaluations{counts}.")
+    print(f"\n{result.ending.value} after {status.received} evaluations{counts}.")
     if rows and path is not None:
         # Both ends, and members evenly between them.
         steps = range(_ROWS_SHOWN)

@@ -13,7 +13,7 @@ from hvarchive.archive.display import as_markup, axis_titles
 from hvarchive.arrays import Floats
 from hvarchive.comparison.attainment import attained_counts, surfaces
 from hvarchive.comparison.measuring import Comparison, MeasuredRun
-from hvarchive.comparison.tables import Table, tables
+from hvarchive.comparison.tables import TextTable, tables
 from hvarchive.dashboard import assets
 from hvarchive.text import printable
 
@@ -60,7 +60,7 @@ def _text(text: str) -> str:
     return escape(printable(text))
 
 
-def _html(table: Table) -> str:
+def _html(table: TextTable) -> str:
     head, *body = (
         "".join(f"<{tag}>{_text(cell)}</{tag}>" for cell in row)
         for tag, row in zip(["th"] + ["td"] * len(table.rows), table.rows, strict=False)
@@ -69,7 +69,7 @@ def _html(table: Table) -> str:
     return f'<div class="scrolls" tabindex="0"><table><tr>{head}</tr>{rows}</table></div>'
 
 
-def _run_table(comparison: Comparison) -> Table:
+def _run_table(comparison: Comparison) -> TextTable:
     rows = [
         [
             group,
@@ -81,7 +81,7 @@ def _run_table(comparison: Comparison) -> Table:
         for group, runs in comparison.groups.items()
         for each in runs
     ]
-    return Table("Runs", [["group", "run", "evaluations", "final front", "hypervolume"], *rows])
+    return TextTable("Runs", [["group", "run", "evaluations", "final front", "hypervolume"], *rows])
 
 
 def _plot_data(comparison: Comparison) -> dict[str, Any]:

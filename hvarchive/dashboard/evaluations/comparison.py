@@ -14,8 +14,8 @@ from hvarchive.client.client import Client
 from hvarchive.client.results import Evaluations, History, Status
 from hvarchive.comparison.curves import is_estimated
 from hvarchive.dashboard.documents import Document
-from hvarchive.dashboard.log.digest import dropped_count, has_log
-from hvarchive.dashboard.log.redecision import Redecision
+from hvarchive.dashboard.evaluations.replayed import ReplayedSummary
+from hvarchive.dashboard.evaluations.summary import dropped_count, has_log
 from hvarchive.errors import InputError
 from hvarchive.names import listing
 
@@ -76,7 +76,7 @@ def stored_curve(status: Status, history: History, reference: list[float]) -> Do
     return columns | {"stretches": history.stretches}
 
 
-class Curve(Redecision):
+class Curve(ReplayedSummary):
     """The hypervolume of all evaluations so far, as `hvarchive compare` measures it."""
 
     wants_payloads = False

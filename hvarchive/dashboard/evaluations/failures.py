@@ -9,14 +9,14 @@ from hvarchive.archive.batch import invalid_reason
 from hvarchive.client.client import Client
 from hvarchive.client.results import Evaluations, Status
 from hvarchive.dashboard.documents import Document, payload_rows
-from hvarchive.dashboard.log.digest import LogDigest
+from hvarchive.dashboard.evaluations.summary import LogSummary
 from hvarchive.text import printable
 
 MOST_FAILURES = 50
 _MOST_REASON_CHARACTERS = 300
 
 
-class Failures(LogDigest):
+class Failures(LogSummary):
     """The log is read without payloads, and then those of the listed failures are looked up."""
 
     wants_payloads = False

@@ -12,16 +12,16 @@ from hvarchive.archive.settings import Settings
 from hvarchive.client.client import Client
 from hvarchive.client.results import Evaluations, Status
 from hvarchive.dashboard.documents import Document
+from hvarchive.dashboard.evaluations.replayed import ReplayedSummary
 from hvarchive.dashboard.live.frames import Frame, make_frame
 from hvarchive.dashboard.live.measuring import Measurement
-from hvarchive.dashboard.log.redecision import Redecision
 from hvarchive.engines.choice import exact_engine
 
 MOST_FRAMES = 100
 MOST_BYTES = 4 * 2**20
 
 
-class EarlierFronts(Redecision):
+class EarlierFronts(ReplayedSummary):
     """A frame's status has the number of evaluations until then as `received`."""
 
     def __init__(self, status: Status, most_frames: int = MOST_FRAMES) -> None:

@@ -1,4 +1,4 @@
-"""Answering from the logs: which digests are kept, and how much time they get."""
+"""Answering from the logs: which summaries are kept, and how much time they get."""
 
 import threading
 from collections import OrderedDict
@@ -11,22 +11,22 @@ from typing import Any, TypeVar
 from hvarchive.client.client import Client
 from hvarchive.client.results import Status
 from hvarchive.dashboard.documents import Document
-from hvarchive.dashboard.live.backpressure import Throttle
-from hvarchive.dashboard.log.comparison import (
+from hvarchive.dashboard.evaluations.comparison import (
     Curve,
     check_comparable,
     common_reference,
     curves_document,
     stored_curve,
 )
-from hvarchive.dashboard.log.digest import LogDigest, has_log
-from hvarchive.dashboard.log.failures import Failures
-from hvarchive.dashboard.log.fronts import EarlierFronts
-from hvarchive.dashboard.log.sample import Sample
+from hvarchive.dashboard.evaluations.failures import Failures
+from hvarchive.dashboard.evaluations.fronts import EarlierFronts
+from hvarchive.dashboard.evaluations.sample import LogSample
+from hvarchive.dashboard.evaluations.summary import LogSummary, has_log
+from hvarchive.dashboard.live.backpressure import Throttle
 
-D = TypeVar("D", bound=LogDigest)
+S = TypeVar("S", bound=LogSummary)
 
-MOST_DIGESTS = 32
+MOST_SUMMARIES = 32
 _ANSWER_SECONDS = 0.4
 _MEASURING_SECONDS = 1.0
 _UNUSED_SECONDS = 600.0
@@ -50,23 +50,23 @@ class LogReader:
         self._seconds = seconds
         self._throttle = Throttle(_QUIET_SHARE, burst_seconds)
         self._lock = threading.Lock()
-        self._digests: OrderedDict[tuple[Any, ...], tuple[float, Any]] = OrderedDict()
+        self._summaries: OrderedDict[tuple[Any, ...], tuple[float, Any]] = OrderedDict()
         self._received, self._counted_at, self._is_busy = 0, 0.0, False
 
     def note_archives(self, statuses: Sequence[Status]) -> None:
-        """Call this now and then. It learns how busy the daemon is, and frees unused digests."""
+        """Call this now and then. It learns how busy the daemon is, and frees unused summaries."""
         received, now = sum(status.received for status in statuses), monotonic()
         rate = (received - self._received) / (now - self._counted_at)
         self._received, self._counted_at, self._is_busy = received, now, rate > _BUSY_RATE
         # The list of archives must not wait for a reading.
         if self._lock.acquire(blocking=False):
-            for key, (used_at, _) in list(self._digests.items()):
+            for key, (used_at, _) in list(self._summaries.items()):
                 if now - used_at > _UNUSED_SECONDS:
-                    del self._digests[key]
+                    del self._summaries[key]
             self._lock.release()
 
     def evaluations(self, client: Client) -> Document:
-        return self._answer(client, Sample)
+        return self._answer(client, LogSample)
 
     def failures(self, client: Client) -> Document:
         return self._answer(client, Failures)
@@ -74,7 +74,7 @@ class LogReader:
     def earlier_front(self, client: Client, position: int) -> Document:
         """The front after about this many evaluations, once the pass `is_reached` there."""
         with self._turn() as seconds:
-            fronts = self._digest(client.status(), EarlierFronts, "fronts")
+            fronts = self._summary(client.status(), EarlierFronts, "fronts")
             fronts.advance(client, seconds, until=position)
             is_reached = fronts.is_complete or fronts.position >= position
             frame = fronts.nearest(position) if is_reached else None
@@ -96,7 +96,7 @@ class LogReader:
             with self._turn() as seconds:
                 make = partial(Curve, reference=reference)
                 logged = {
-                    client: self._digest(status, make, "curve", *reference)
+                    client: self._summary(status, make, "curve", *reference)
                     for client, status in zip(clients, statuses, strict=True)
                     if has_log(status)
                 }
@@ -107,12 +107,12 @@ class LogReader:
                 answer["is_reading"] = not self._is_busy and answer["progress"] != 1
         return answer | {"curves": list(curves.items())}
 
-    def _answer(self, client: Client, kind: type[Sample] | type[Failures]) -> Document:
+    def _answer(self, client: Client, kind: type[LogSample] | type[Failures]) -> Document:
         with self._turn() as seconds:
-            digest: Any = self._digest(client.status(), kind, kind)
-            digest.advance(client, seconds)
-            document: Document = digest.document()
-            return document | {"is_reading": not self._is_busy and digest.progress < 1}
+            summary: Any = self._summary(client.status(), kind, kind)
+            summary.advance(client, seconds)
+            document: Document = summary.document()
+            return document | {"is_reading": not self._is_busy and summary.progress < 1}
 
     @contextmanager
     def _turn(self) -> Iterator[float]:
@@ -128,13 +128,13 @@ class LogReader:
             finally:
                 self._throttle.spend(monotonic() - started_at)
 
-    def _digest(self, status: Status, make: Callable[[Status], D], *kind: Any) -> D:
+    def _summary(self, status: Status, make: Callable[[Status], S], *kind: Any) -> S:
         key = (status.archive, *kind)
-        digest: D | None = self._digests.pop(key, (0.0, None))[1]
-        if digest is None or not digest.holds_for(status):
-            digest = make(status)
-        digest.status = status
-        self._digests[key] = monotonic(), digest
-        if len(self._digests) > MOST_DIGESTS:
-            self._digests.popitem(last=False)
-        return digest
+        summary: S | None = self._summaries.pop(key, (0.0, None))[1]
+        if summary is None or not summary.holds_for(status):
+            summary = make(status)
+        summary.status = status
+        self._summaries[key] = monotonic(), summary
+        if len(self._summaries) > MOST_SUMMARIES:
+            self._summaries.popitem(last=False)
+        return summary

@@ -12,12 +12,12 @@ from hvarchive.arrays import Floats, Ids
 from hvarchive.client.client import Client
 from hvarchive.client.results import Evaluations, Status
 from hvarchive.comparison.curves import counted_rows
-from hvarchive.dashboard.log.digest import LogDigest, dropped_count, log_length
+from hvarchive.dashboard.evaluations.summary import LogSummary, dropped_count, log_length
 
 _SLICE_EFFORT = 5_000_000
 
 
-class Redecision(LogDigest):
+class ReplayedSummary(LogSummary):
     """There are about `stops` of them, dense at the start, where the front changes most."""
 
     def __init__(self, status: Status, settings: Settings, stops: int) -> None:

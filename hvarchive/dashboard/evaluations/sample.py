@@ -10,11 +10,11 @@ from hvarchive.client.client import Client
 from hvarchive.client.results import Evaluations, Status
 from hvarchive.comparison.curves import counted_rows
 from hvarchive.dashboard.documents import Document
+from hvarchive.dashboard.evaluations.summary import LogSummary
 from hvarchive.dashboard.live.frames import MOST_DRAWN, scrambled
-from hvarchive.dashboard.log.digest import LogDigest
 
 
-class Sample(LogDigest):
+class LogSample(LogSummary):
     """It is chosen by id, so that a drawn evaluation stays drawn for as long as it can."""
 
     def __init__(self, status: Status) -> None:

@@ -26,7 +26,7 @@ def log_length(status: Status) -> int:
     return status.log["entries"] + status.log["dropped"] if status.log else 0
 
 
-class LogDigest(ABC):
+class LogSummary(ABC):
     """Subclasses keep what they need of each page."""
 
     wants_payloads = True
@@ -82,7 +82,7 @@ class LogDigest(ABC):
         whole_bytes = status.log["bytes"] * log_length(status) / status.log["entries"]
         self.has_payloads &= whole_bytes <= MOST_BYTES_WITH_PAYLOADS
         page = client.evaluations(self._next_id, self._page_entries, payloads=self.has_payloads)
-        # A reset in the meantime may have changed the objectives. It also ends this digest.
+        # A reset in the meantime may have changed the objectives. It also ends this summary.
         if len(page) and page.points.shape[1] == status.objectives:
             # Ids go on after a reset, so a larger gap than the log has dropped is one of those.
             if not self._next_id and page.ids[0] > dropped_count(status):

@@ -11,11 +11,11 @@ from contextlib import contextmanager
 from hvarchive.archive.results import Members
 from hvarchive.client.client import Client
 from hvarchive.client.results import Status
+from hvarchive.dashboard.evaluations.comparison import obstacle
+from hvarchive.dashboard.evaluations.reader import LogReader
 from hvarchive.dashboard.live.backpressure import LatestEvents, Listener
 from hvarchive.dashboard.live.connector import DaemonConnector
 from hvarchive.dashboard.live.follower import Follower
-from hvarchive.dashboard.log.comparison import obstacle
-from hvarchive.dashboard.log.reader import LogReader
 from hvarchive.errors import HvarchiveError
 
 _POLL_SECONDS = 1.0

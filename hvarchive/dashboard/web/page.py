@@ -15,11 +15,11 @@ from hvarchive.archive.designs import design_columns
 from hvarchive.archive.picking import pick_row
 from hvarchive.dashboard.assets import STATIC, page_html, plotly_path
 from hvarchive.dashboard.documents import payload_rows
+from hvarchive.dashboard.evaluations.comparison import MOST_COMPARED
+from hvarchive.dashboard.evaluations.failures import logged_details
+from hvarchive.dashboard.evaluations.summary import has_log
 from hvarchive.dashboard.live.frames import MOST_DRAWN
 from hvarchive.dashboard.live.hub import Hub
-from hvarchive.dashboard.log.comparison import MOST_COMPARED
-from hvarchive.dashboard.log.digest import has_log
-from hvarchive.dashboard.log.failures import logged_details
 from hvarchive.dashboard.web.api import answer, client_for, find_member
 from hvarchive.errors import InputError
 from hvarchive.protocol.operations import check_archive_name
