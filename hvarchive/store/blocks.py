@@ -2,6 +2,7 @@
 
 import struct
 from collections.abc import Sequence
+from itertools import groupby
 from typing import NamedTuple, Self
 
 import msgpack
@@ -82,8 +83,12 @@ class Block(NamedTuple):
         return np.frombuffer(self.outcomes, np.uint8)
 
     @property
+    def objectives(self) -> int:
+        return len(self.packed_points) // (8 * self.size)
+
+    @property
     def points(self) -> Floats:
-        return unpack_points(self.packed_points, len(self.packed_points) // (8 * self.size))
+        return unpack_points(self.packed_points, self.objectives)
 
     @property
     def violations(self) -> Floats:
@@ -116,7 +121,7 @@ class Block(NamedTuple):
         lengths = np.add.reduceat(kept, pushes.cumsum() - pushes, dtype=np.int64)
         return Block(
             ids.item(0),
-            pack_ids(ids),
+            b"" if ids[-1] - ids[0] < len(ids) else pack_ids(ids),
             self.codes[kept].tobytes(),
             pack_doubles(self.points[kept]),
             self.packed_violations and pack_doubles(self.violations[kept]),
@@ -130,6 +135,11 @@ class Block(NamedTuple):
         header = b"\xdd" + (len(self.push_lengths) // 8).to_bytes(4, "big")
         names: list[str] = msgpack.unpackb(header + self.push_workers)
         return names
+
+
+def join_alike(blocks: Sequence[Block]) -> list[Block]:
+    """Join the neighbours that have the same number of objectives."""
+    return [join_blocks(list(run)) for _, run in groupby(blocks, lambda block: block.objectives)]
 
 
 def join_blocks(blocks: Sequence[Block]) -> Block:

@@ -21,6 +21,7 @@ from hvarchive.store.blocks import Block
 from hvarchive.store.changes import Change, MemberRow, NetChange, Records, net_changes
 from hvarchive.store.checksums import checked, checksum, damaged
 from hvarchive.store.log import ArchiveLog, LogTotals
+from hvarchive.store.thinning import append_within_size
 
 # The journal is folded at whichever comes first. They bound the pause that folding takes.
 FOLD_AT_COMMITS = 512
@@ -158,7 +159,7 @@ class Store:
             if change.erases_log or change.deleted:
                 log.erase()
             if change.logged:
-                log.append(*change.logged)
+                append_within_size(log, *change.logged)
             if not change.deleted:
                 values = _log_values(log.totals)
                 change.records[_LOG_RECORD] = dict(zip(_LOG_FIELDS, values, strict=True))

@@ -255,8 +255,7 @@ def test_a_full_log_drops_what_matters_least_and_says_so(size):
     assert figures["entries"] == len(kept["ids"]) == 1000 - figures["dropped"] < 400
     assert set(np.flatnonzero(outcomes == "accepted")) <= set(kept["ids"])
     assert kept["payloads"] == [{"of": row} for row in stream[kept["ids"]].tolist()]
-    if size < 1000:
-        assert kept["ids"][-25:] == list(range(975, 1000)), "the newest stay whole"
+    assert kept["ids"][-25:] == list(range(975, 1000)), "the newest stay whole"
 
     push(bench, [[0, 0, 0]])
     reply = bench.ok("retract", ids=[1000])
