@@ -128,7 +128,7 @@ def _write_log(client: "Client", output: str | None, format: str | None) -> None
         at_once = max(1, _PAGE_BYTES * left // max(1, status.log["bytes"] if status.log else 0))
         while left > 0:
             page = client.evaluations(start, min(left, at_once))
-            if len(page) and page.points.shape[1] != status.objectives:
+            if len(page) and status.objectives not in (None, page.points.shape[1]):
                 raise InputError("the archive was reset during the export. Export it again.")
             yield page
             if page.next is None:

@@ -8,6 +8,7 @@ from hvarchive.daemon.requests.fields import ids_of, payloads_of, points_of, sin
 from hvarchive.daemon.requests.rebuilding import Rebuild, Retraction, changed_settings
 from hvarchive.daemon.requests.steps import Job, aside, in_slices
 from hvarchive.daemon.state.declared import check_unbounded_size, read_capacity
+from hvarchive.daemon.state.derivations import with_request
 from hvarchive.daemon.state.durable import DurableArchive
 from hvarchive.errors import InputError
 from hvarchive.protocol.arrays import unpack_doubles
@@ -76,8 +77,10 @@ class Changes:
         return {}
 
     def set_reference(self, durable: DurableArchive, asked: Message) -> Job:
-        change = partial(durable.archive.set_reference, asked["reference"], asked.get("label"))
-        yield from aside(self._context, change)
+        archive, old, new = durable.archive, durable.settings.reference, asked["reference"]
+        yield from aside(self._context, partial(archive.set_reference, new, asked.get("label")))
+        at_id = archive.state.tally.next_id
+        durable.note_derivations(with_request(durable.derivations, at_id, old, new))
         return {}
 
     def retract(self, durable: DurableArchive, asked: Message) -> Job:
@@ -86,13 +89,13 @@ class Changes:
             raise InputError("give the ids of the evaluations to retract, or else one worker.")
         retraction = Retraction(ids, worker, bool(asked.get("undo")))
         rebuild = Rebuild(self._context, self._store, durable, durable.settings, retraction)
-        return (yield from rebuild.run(keeps_reference=True))
+        return (yield from rebuild.run())
 
     def rebuild(self, durable: DurableArchive, asked: Message) -> Job:
         settings = changed_settings(durable, asked, self._limits)
-        rebuild = Rebuild(self._context, self._store, durable, settings, None)
         is_reframed = asked.get("reference") is not None or asked.get("maximize") is not None
-        return (yield from rebuild.run(keeps_reference=not is_reframed))
+        rebuild = Rebuild(self._context, self._store, durable, settings, None, is_reframed)
+        return (yield from rebuild.run())
 
     def _check_room(self, durable: DurableArchive, count: int) -> None:
         if durable.settings.capacity is None:

@@ -104,7 +104,7 @@ def evaluations_page(durable: DurableArchive, asked: Message, block: Block | Non
     limit, packed = asked.get("limit"), asked.get("packed")
     if limit == 0:
         raise InputError("'limit' must be at least 1")
-    objectives = durable.status["objectives"] or 0
+    objectives = durable.status["objectives"] or durable.freed_objectives or 0
     ids, points = np.empty(0, np.int64), np.empty((0, objectives))
     violations = times = np.empty(0)
     codes, workers, payloads, following = np.empty(0, np.uint8), [], [], None
@@ -113,6 +113,9 @@ def evaluations_page(durable: DurableArchive, asked: Message, block: Block | Non
         most = min(limit or block.size, PAGE_BYTES // (9 * (objectives + 4) + _longest(block)))
         block = block.only(np.arange(block.size) < most)
         ids, points, violations, times = block.ids, block.points, block.violations, block.times
+        if points.shape[1] != objectives:
+            # These were retracted before the present number of objectives was fixed.
+            points = np.full((block.size, objectives), np.nan)
         workers, payloads, bits = block.workers, block.payloads, durable.exclusions.of(ids)
         excluded = np.where(bits & RETRACTED, *map(LOGGED_OUTCOMES.index, ("retracted", "removed")))
         codes = np.where(bits, excluded, block.codes).astype(np.uint8)

@@ -1,17 +1,19 @@
 """Deciding an archive's logged evaluations anew, for `retract` and `rebuild`.
 
-The result depends only on the settings, and on the evaluations that are neither retracted nor
-removed. It is built beside the archive, which it replaces in one commit, so a kill or a refusal
-leaves the old one as it was. Pushes wait in the archive's queue meanwhile.
+The result depends only on the settings, on the evaluations that are neither retracted nor removed,
+and on where among them the user had the reference derived again. It is built beside the archive,
+which it replaces in one commit, so a kill or a refusal leaves the old one as it was. Pushes wait in
+the archive's queue meanwhile.
 """
 
+from collections import deque
 from dataclasses import dataclass, replace
 from functools import partial
 from typing import Any
 
 import numpy as np
 
-from hvarchive.archive.declaration import AUTO
+from hvarchive.archive.declaration import AUTO, is_derived
 from hvarchive.archive.recording import ChangeRecordingArchive
 from hvarchive.archive.replay import Replay
 from hvarchive.archive.results import Members
@@ -20,6 +22,7 @@ from hvarchive.arrays import Codes, Floats, Ids, Mask
 from hvarchive.daemon.context import Context
 from hvarchive.daemon.requests.steps import COMMITTED, Job, Steps, aside, in_slices
 from hvarchive.daemon.state.declared import CHANGEABLE, check_unbounded_size, read_capacity
+from hvarchive.daemon.state.derivations import Derivation
 from hvarchive.daemon.state.durable import DurableArchive
 from hvarchive.daemon.state.exclusions import REMOVED, RETRACTED, Exclusions
 from hvarchive.engines.base import ACCEPTED, DOMINATED, INFEASIBLE, INVALID
@@ -64,6 +67,8 @@ def changed_settings(durable: DurableArchive, asked: Message, limits: Limits) ->
 
 
 class Rebuild:
+    """With `is_reframed`, the user asks for a reference that owes nothing to the present one."""
+
     def __init__(
         self,
         context: Context,
@@ -71,31 +76,34 @@ class Rebuild:
         durable: DurableArchive,
         settings: Settings,
         retraction: Retraction | None,
+        is_reframed: bool = False,
     ) -> None:
         self._context, self._store, self._durable = context, store, durable
         self._settings, self._retraction = settings, retraction
-        self._replay = Replay(settings)
+        self._is_reframed = is_reframed
+        self._derivations = [] if is_reframed else durable.derivations
+        # It stays this empty one unless some evaluation counts.
+        self._replay, self._has_begun = Replay(settings), False
+        self._due: deque[Derivation] = deque()
         self._exclusions = Exclusions({})
         self._removed = self._matched = self._newly_retracted = 0
         self._unmatched = np.empty(0, np.int64) if retraction is None else retraction.ids
 
-    def run(self, keeps_reference: bool) -> Job:
-        """With `keeps_reference`, "auto" stays where it is unless the log can derive it again."""
+    def run(self) -> Job:
         durable, old = self._durable, self._durable.archive
         yield COMMITTED
         self._refuse_unknown(self._unmatched[self._unmatched >= old.state.tally.next_id])
         dropped = durable.status["log"]["dropped"]
-        is_fixed = self._settings.reference == AUTO and (dropped or old.state.tally.is_rederived)
-        if keeps_reference and is_fixed and old.reference is not None:
-            self._replay.keep_reference(old.reference, old.state.tally.magnitudes)
         members = yield from aside(self._context, old.members)
         try:
             yield from self._replay_log(members if dropped else None)
             self._check_retraction()
+            yield from self._finish_replay(dropped)
             rebuilt = yield from self._assemble(members)
         finally:
             durable.note_rebuilding(None)
         durable.adopt(rebuilt, self._exclusions, durable.retracted + self._newly_retracted)
+        durable.note_derivations(self._derivations)
         return {
             "replayed": self._replay.state.tally.next_id,
             "retracted": self._newly_retracted,
@@ -120,7 +128,9 @@ class Rebuild:
                     parts.append(
                         self._included(members.ids[rows], members.points[rows], None, None)
                     )
-            if parts:
+            if parts := [part for part in parts if len(part[0])]:
+                for ids, points, _ in parts:
+                    self._admit(ids.item(0), points.shape[1])
                 yield from self._decide(*_merged(parts))
             if block is None:
                 return
@@ -151,7 +161,78 @@ class Rebuild:
         self._newly_retracted += int(np.count_nonzero(bits & RETRACTED) - before)
         return bits
 
+    def _admit(self, first_id: int, objectives: int) -> None:
+        """The log has other numbers of objectives, if a retraction once left the number open."""
+        held = self._durable.archive.state.objectives or self._replay.state.objectives
+        if held not in (None, objectives):
+            owner = "the archive" if self._durable.status["objectives"] else "an earlier one"
+            raise InputError(
+                f"evaluation {first_id} has {objectives} objectives, and {owner} has {held}; "
+                "nothing was changed. Leave the evaluations of one of the two kinds retracted."
+            )
+
+    def _begin(self, first_id: int, objectives: int | None) -> None:
+        """Start the replay under the reference that held when this evaluation came."""
+        old, self._has_begun = self._durable.archive, True
+        if old.reference is not None and self._keeps_reference():
+            self._replay = Replay(replace(self._settings, reference=AUTO))
+            self._replay.keep_reference(old.reference, old.state.tally.magnitudes)
+            return
+        self._due.extend(each for each in self._derivations if each.at_id > first_id)
+        while self._due and not _fits(self._due[0].until_then, objectives):
+            self._due.popleft()
+        self._replay = Replay(self._settings_until_due())
+
+    def _keeps_reference(self) -> bool:
+        """Tell whether the reference is a derived one that the log cannot give again."""
+        reference, log = self._settings.reference, self._durable.status["log"]
+        if self._is_reframed or not is_derived(reference):
+            return False
+        if log["dropped"]:
+            return reference == AUTO or not (log["most_bytes"] and log["entries"])
+        # Earlier releases did not note where the request came.
+        is_rederived = self._durable.archive.state.tally.is_rederived
+        return reference == AUTO and is_rederived and not self._derivations
+
+    def _settings_until_due(self) -> Settings:
+        if not self._due:
+            return self._settings
+        return replace(self._settings, reference=self._due[0].until_then)
+
+    def _derive_again(self) -> Steps[None]:
+        derive = partial(self._replay.state.set_reference, self._settings_until_due(), None)
+        yield from aside(self._context, derive)
+
+    def _finish_replay(self, dropped: int) -> Steps[None]:
+        old = self._durable.archive.state
+        if not self._has_begun and self._received():
+            self._begin(old.tally.next_id, old.objectives)
+        while self._due:
+            self._due.popleft()
+            yield from self._derive_again()
+        # A warm-up that has ended does not begin again for want of the evaluations that ended it.
+        if dropped and old.reference is not None and self._replay.state.reference is None:
+            yield from self._derive_again()
+
+    def _received(self) -> int:
+        return sum(self._durable.archive.state.tally.counts) - self._newly_retracted
+
     def _decide(self, ids: Ids, points: Floats, violations: Floats | None) -> Steps[None]:
+        if not self._has_begun:
+            self._begin(ids.item(0), points.shape[1])
+        start = 0
+        while True:
+            stop = int(ids.searchsorted(self._due[0].at_id)) if self._due else len(ids)
+            if start < stop:
+                amounts = None if violations is None else violations[start:stop]
+                yield from self._decide_run(ids[start:stop], points[start:stop], amounts)
+            if stop == len(ids):
+                return
+            start = stop
+            self._due.popleft()
+            yield from self._derive_again()
+
+    def _decide_run(self, ids: Ids, points: Floats, violations: Floats | None) -> Steps[None]:
         state, batch = self._replay.state, self._replay.prepare(points, violations)
         add_slice = partial(state.add_slice, batch)
         yield from in_slices(
@@ -188,8 +269,9 @@ class Rebuild:
         progress["counts"] = self._counts(old.counts)
         progress["stretch"] = old.stretch + 1
         progress["label"] = self._retraction.describe() if self._retraction else "rebuilt"
-        # The log may hold points, although all are left out. They fix the number of objectives.
-        progress["objectives"] = self._durable.archive.state.objectives
+        # Removed and dropped evaluations fix the number of objectives too. Retracted ones do not.
+        if self._received() and progress["objectives"] is None:
+            progress["objectives"] = self._durable.archive.state.objectives
         members = Members(ids, points, payloads)
         restore = partial(ChangeRecordingArchive.restore, self._settings, progress, members)
         return (yield from aside(self._context, restore))
@@ -214,12 +296,16 @@ class Rebuild:
         """Add what was received but not replayed: removed members, and what the log has dropped."""
         counts = list(self._replay.state.tally.counts)
         counts[ACCEPTED] += self._removed
-        missing = sum(old) - self._newly_retracted - sum(counts)
+        missing = self._received() - sum(counts)
         for code in (INFEASIBLE, INVALID):
             share = min(missing, max(0, old[code] - counts[code]))
             counts[code], missing = counts[code] + share, missing - share
         counts[DOMINATED] += missing
         return counts
+
+
+def _fits(reference: Any, objectives: int | None) -> bool:
+    return is_derived(reference) or len(reference) == objectives
 
 
 def _merged(parts: list[tuple[Ids, Floats, Floats | None]]) -> tuple[Ids, Floats, Floats | None]:

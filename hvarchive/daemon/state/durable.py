@@ -17,6 +17,7 @@ from hvarchive.archive.recording import ChangeRecordingArchive
 from hvarchive.archive.results import OUTCOMES, BatchResult, Members, Result
 from hvarchive.archive.settings import Settings
 from hvarchive.daemon.context import Context
+from hvarchive.daemon.state.derivations import DERIVATIONS_RECORD, Derivation, read_derivations
 from hvarchive.daemon.state.exclusions import REMOVED, Exclusions
 from hvarchive.daemon.state.history import History, Sample
 from hvarchive.daemon.state.pending import PendingChange, PreparedMembers
@@ -71,6 +72,10 @@ class DurableArchive:
         self.history = History(records, self._unsaved, sample)
         self.exclusions = Exclusions(records)
         self.retracted: int = records.get("retracted", 0)
+        tally = self.archive.state.tally
+        self.derivations = read_derivations(records, self.settings.reference, tally, self.history)
+        # The log's number of objectives, for as long as a retraction leaves the archive with none.
+        self.freed_objectives: int | None = records.get("freed_objectives")
         self.sequence = sample.sequence if sample else -1
 
         self._pending = PendingChange()
@@ -168,9 +173,15 @@ class DurableArchive:
         self.workers.clear()
         self._improved_at, self._pending.erases_log = None, True
         self._replace_exclusions(Exclusions({}), 0)
+        self.note_derivations([])
+        self.freed_objectives = self._unsaved["freed_objectives"] = None
+
+    def note_derivations(self, derivations: list[Derivation]) -> None:
+        self.derivations = self._unsaved[DERIVATIONS_RECORD] = derivations
 
     def note_removal(self, member: int) -> None:
-        if self._log_totals.entries or self._pending.logged:
+        # The totals lack what awaits the commit, so they tell only of a log that is off.
+        if self._context.limits.log_bytes or self._log_totals.entries:
             self._unsaved |= self.exclusions.add(np.array([member]), np.array([REMOVED], np.uint8))
 
     def note_rebuilding(self, done: int | None) -> None:
@@ -182,6 +193,8 @@ class DurableArchive:
         self, rebuilt: ChangeRecordingArchive, exclusions: Exclusions, retracted: int
     ) -> None:
         """Put a rebuilt archive in place. All earlier changes must be committed."""
+        if rebuilt.state.objectives is None and (freed := self.archive.state.objectives):
+            self.freed_objectives = self._unsaved["freed_objectives"] = freed
         self.archive, self._pending.is_rebuild = rebuilt, True
         self._replace_exclusions(exclusions, retracted)
 
