@@ -19,7 +19,7 @@ import numpy as np
 from hvarchive.archive.axes import flip
 from hvarchive.errors import InputError
 from hvarchive.files.chunks import Chunk, Contents, FileSummary, Part
-from hvarchive.files.formats import bundles, npy, parquet, workbooks
+from hvarchive.files.formats import bundles, npy, octave, parquet, workbooks
 from hvarchive.files.formats.records import open_json, open_json_lines
 from hvarchive.files.formats.tables import open_table
 from hvarchive.files.options import Notify, ReadOptions
@@ -144,8 +144,8 @@ def _opened(
         # The oldest MATLAB files have no signature.
         if not opener and form_suffix(path) == ".mat" and b"\0\0" in head:
             opener = bundles.open_matlab
-        if options.sheet and opener in (None, parquet.open_parquet):
-            notify(f"{source} holds one table only, so --sheet and --array do not apply.")
+        if opener is parquet.open_parquet or head.startswith(npy.MAGIC):
+            _remark_on_sheet(source, options, notify)
         if opener:
             with seekable(path, blocks, advance) as file:
                 yield opener(file, source, options, notify)
@@ -154,6 +154,11 @@ def _opened(
         else:
             pieces = decode_blocks(blocks, source, options.encoding, notify)
             yield _open_text(pieces, source, form_suffix(path), options, notify)
+
+
+def _remark_on_sheet(source: str, options: ReadOptions, notify: Notify) -> None:
+    if options.sheet:
+        notify(f"{source} holds one table only, so --sheet and --array do not apply.")
 
 
 def _open_zip(file: IO[bytes], source: str, options: ReadOptions, notify: Notify) -> Contents:
@@ -188,6 +193,9 @@ def _open_text(
             break
         head += piece
     pieces = chain([head] if head else [], pieces)
+    if octave.START.match(head):
+        return bundles.open_octave("".join(pieces), source, first_line, options, notify)
+    _remark_on_sheet(source, options, notify)
     if options.delimiter or not (suffix in _JSON_SUFFIXES or _JSON_START.match(head)):
         return open_table(line_blocks(pieces, source, first_line), source, suffix, options, notify)
     if _is_json_lines(head):

@@ -29,11 +29,14 @@ _DECOMPRESSORS: dict[bytes, Callable[[Any], Any]] = {
     rb"\xfd7zXZ": lzma.open,
     rb"BZh\d(1AY&SY|\x17rE8P)": bz2.open,
 }
+_SAVE_AS_TABLE = "Save the points as CSV or Parquet"
 _FOREIGN_FORMS = {
-    rb"\x89HDF": "an HDF5 file",
-    rb"\x28\xb5\x2f\xfd": "compressed with Zstandard",
-    rb"\x80[\x02-\x05]": "a pickle",
-    rb"SQLite for": "an SQLite database",
+    rb"\x89HDF": f"an HDF5 file. {_SAVE_AS_TABLE}",
+    rb"\x28\xb5\x2f\xfd": f"compressed with Zstandard. {_SAVE_AS_TABLE}",
+    rb"\x80[\x02-\x05]": f"a pickle. {_SAVE_AS_TABLE}",
+    rb"SQLite for": f"an SQLite database. {_SAVE_AS_TABLE}",
+    rb"ARROW1\0\0|FEA1\0\0": f"a Feather or Arrow file. {_SAVE_AS_TABLE}",
+    rb"Octave-1-[LB]": "in Octave's binary format. In Octave, save it again with save -v7",
 }
 
 
@@ -91,7 +94,7 @@ def open_blocks(path: str | Path, advance: Callable[[int], None]) -> Iterator[It
                 break
         for magic, form in _FOREIGN_FORMS.items():
             if re.match(magic, head):
-                raise InputError(f"{name} is {form}. Save the points as CSV or Parquet.")
+                raise InputError(f"{name} is {form}.")
         yield blocks
 
 

@@ -5,9 +5,10 @@ for each point become further columns.
 """
 
 import math
+import re
 import warnings
 from collections import Counter
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import replace
 from typing import IO, Any
 
@@ -16,6 +17,7 @@ from numpy.typing import NDArray
 
 from hvarchive.errors import InputError
 from hvarchive.files.chunks import Contents
+from hvarchive.files.formats import octave
 from hvarchive.files.formats.columnar import BATCH_CELLS, is_numeric, open_columns
 from hvarchive.files.formats.json_rows import POINT_KEYS
 from hvarchive.files.marks import Marks
@@ -53,23 +55,56 @@ def open_matlab(file: IO[bytes], source: str, options: ReadOptions, notify: Noti
     file.seek(0)
     loadmat = import_extra("scipy.io", "matlab").loadmat
     with library_faults(source, "a MATLAB file"), warnings.catch_warnings(action="ignore"):
-        variables = loadmat(file)
-        found = [
-            pair
-            for name, value in variables.items()
-            if not name.startswith("__")
-            for pair in _matlab_arrays(name, value)
-        ]
+        found = dict(_matlab_variables(loadmat(file)))
+        # Logical arrays come as bytes unless `mat_dtype` is set, which drops imaginary parts.
+        if in_bytes := [name for name, v in found.items() if v is not None and v.dtype == np.uint8]:
+            names = list({name.partition(".")[0] for name in in_bytes})
+            for name, value in _matlab_variables(
+                loadmat(file, mat_dtype=True, variable_names=names)
+            ):
+                if value is not None and value.dtype == bool:
+                    found[name] = value
+    return _open_variables(list(found.items()), source, options, notify)
+
+
+def open_octave(
+    text: str, source: str, first_line: int, options: ReadOptions, notify: Notify
+) -> Contents:
+    found = list(octave.read_variables(text, source, first_line))
+    if repeated := [
+        name for name, count in Counter(name for name, _ in found).items() if count > 1
+    ]:
+        notify(
+            f"{source}: {listing(repeated)} was saved more than once, and only the last counts, as "
+            "in Octave's load. To keep them all, save one matrix."
+        )
+    return _open_variables(found, source, options, notify)
+
+
+def _open_variables(
+    found: Sequence[octave.Named], source: str, options: ReadOptions, notify: Notify
+) -> Contents:
     if unread := [name for name, value in found if value is None]:
         notify(
             f"{source}: left out {listing(unread)}, which are not matrices. To use a table or an "
             "object, save its numbers as a matrix, as table2array does."
         )
     arrays = {name: value for name, value in found if value is not None}
+    # A logical array counts as numbers only where it is asked for as such.
+    asked = " ".join([*options.columns, *options.constraints, options.sheet or ""])
+    for name in (_find(word, arrays) for word in re.findall(r"[\w.]+", asked)):
+        if name and arrays[name].dtype == bool:
+            arrays[name] = arrays[name].astype(np.uint8)
     return _open_arrays(arrays, source, options, notify)
 
 
-def _matlab_arrays(name: str, value: Any) -> Iterator[tuple[str, NDArray[Any] | None]]:
+def _matlab_variables(variables: Mapping[str, Any]) -> Iterator[octave.Named]:
+    for name, value in variables.items():
+        if not name.startswith("__"):
+            yield from _matlab_arrays(name, value)
+
+
+def _matlab_arrays(name: str, value: Any) -> Iterator[octave.Named]:
     """Yield the matrices in a variable, with a structure's fields as `result.F`."""
     if type(value) is not np.ndarray or value.ndim > 2:
         yield name, None
@@ -155,6 +190,13 @@ def _main_array(arrays: Arrays, source: str, options: ReadOptions) -> str | None
     vectors = {name: values for name, values in usable.items() if name not in tables}
     if options.columns and all(_find(word, vectors) for word in options.columns):
         return None
+    unreal = [name for name, v in arrays.items() if v.dtype.kind == "c" or not v.size]
+    meant = list(filter(_is_named_as_objectives, unreal))
+    if meant and not any(map(_is_named_as_objectives, usable)):
+        raise InputError(
+            f"{source}: {meant[0]} is named as the objectives, but holds no real numbers. "
+            f"Mend it, or give --array one of {shown}."
+        )
     if len(usable) == 1:
         return next(iter(usable))
     conventional = [name for name in tables or vectors if _is_named_as_objectives(name)]
