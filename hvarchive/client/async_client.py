@@ -8,35 +8,59 @@ from time import monotonic
 from typing import Any, Concatenate, ParamSpec, Self, TypeVar
 
 import zmq
-import zmq.asyncio
 
+from hvarchive.access.connection import Connection
 from hvarchive.client.base import BaseClient, warn_of_loss
 from hvarchive.client.calls import AsyncCalls
 from hvarchive.client.channel import TICK_SECONDS, BlockingChannel, Channel
 from hvarchive.client.session.operations import Session, Steps
+from hvarchive.client.wakeups import Wakeup
 from hvarchive.errors import HvarchiveError
 
 P = ParamSpec("P")
 T = TypeVar("T")
 
+_POLLIN = int(zmq.POLLIN)
+
 
 class AsyncChannel(Channel):
+    def __init__(self, connection: Connection, session: Session) -> None:
+        super().__init__(connection, session)
+        self._wakeups: set[Wakeup] = set()
+
     async def receive(self) -> None:
         """Take a reply, waiting at most a tick for it."""
-        arrival = asyncio.ensure_future(self._open_socket().recv())  # type: ignore[call-overload]
-        try:
-            await asyncio.wait([arrival], timeout=TICK_SECONDS)
-        except asyncio.CancelledError:
-            arrival.cancel()
-            raise
-        arrival.cancel()
-        self.advance(None if arrival.cancelled() else arrival.result())
+        socket, deadline = self._open_socket(), monotonic() + TICK_SECONDS
+        if _has_frame(socket):
+            # A run of replies must not keep the other tasks from their turn.
+            await asyncio.sleep(0)
+        while not (socket.closed or _has_frame(socket)) and (left := deadline - monotonic()) > 0:
+            self._wakeups.add(wakeup := Wakeup(socket.fileno(), left))
+            try:
+                await wakeup.wait()
+            finally:
+                self._wakeups.discard(wakeup)
+        self.advance(socket.recv() if _has_frame(socket) else None)
+
+    def send(self) -> None:
+        super().send()
+        if self._wakeups and self._socket is not None and _has_frame(self._socket):
+            self._wake()
+
+    def close(self) -> None:
+        self._wake()
+        super().close()
+
+    def _wake(self) -> None:
+        while self._wakeups:
+            self._wakeups.pop().ring()
 
     def _make_socket(self) -> zmq.Socket[Any]:
-        return zmq.asyncio.Socket(zmq.Context.instance(), zmq.DEALER)
+        return zmq.Context.instance().socket(zmq.DEALER)
 
-    def _send_frame(self, frame: bytes) -> None:
-        self._open_socket().send(frame, zmq.DONTWAIT).result()  # type: ignore[attr-defined]
+
+def _has_frame(socket: zmq.Socket[Any]) -> bool:
+    return not socket.closed and bool(int(socket.get(zmq.EVENTS)) & _POLLIN)
 
 
 class AsyncClient(BaseClient, AsyncCalls):

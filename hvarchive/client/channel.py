@@ -47,7 +47,7 @@ class Channel(ABC):
             frames, tracker.outbox = tracker.outbox, []
             try:
                 for frame in frames:
-                    self._send_frame(frame)
+                    self._open_socket().send(frame, _DONTWAIT)
             except zmq.Again:
                 tracker.note_no_room(frames)
 
@@ -87,9 +87,6 @@ class Channel(ABC):
     @abstractmethod
     def _make_socket(self) -> zmq.Socket[Any]: ...
 
-    @abstractmethod
-    def _send_frame(self, frame: bytes) -> None: ...
-
 
 class BlockingChannel(Channel):
     def run(self, steps: Steps[T]) -> T:
@@ -120,6 +117,3 @@ class BlockingChannel(Channel):
         socket: zmq.Socket[bytes] = zmq.Context.instance().socket(zmq.DEALER)
         socket.setsockopt(zmq.RCVTIMEO, round(1000 * TICK_SECONDS))
         return socket
-
-    def _send_frame(self, frame: bytes) -> None:
-        self._open_socket().send(frame, _DONTWAIT)
