@@ -31,7 +31,7 @@ _DECOMPRESSORS: dict[bytes, Callable[[Any], Any]] = {
 }
 _SAVE_AS_TABLE = "Save the points as CSV or Parquet"
 _FOREIGN_FORMS = {
-    rb"\x89HDF": f"an HDF5 file. {_SAVE_AS_TABLE}",
+    rb"\x89HDF": f"an HDF5 file. {_SAVE_AS_TABLE}, or in Octave with save -v7",
     rb"\x28\xb5\x2f\xfd": f"compressed with Zstandard. {_SAVE_AS_TABLE}",
     rb"\x80[\x02-\x05]": f"a pickle. {_SAVE_AS_TABLE}",
     rb"SQLite for": f"an SQLite database. {_SAVE_AS_TABLE}",
