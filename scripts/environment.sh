@@ -29,7 +29,8 @@ use_environment() {
         "$python" -m venv --clear "$folder" >&2
     fi
     if [ "$(cat "$folder/installed" 2>/dev/null)" != "$(build_inputs "$2")" ]; then
-        echo "Installing hvarchive into .venv/$1. This takes a minute or two, once." >&2
+        echo "Installing hvarchive into .venv/$1, once. Compiling takes about a minute on two" \
+            "cores, and downloading the libraries comes on top." >&2
         "$folder/bin/python" -m pip install --quiet --quiet --disable-pip-version-check \
             --config-settings editable_mode=compat --editable "${root}[$2]" >&2 </dev/null
         build_inputs "$2" > "$folder/installed"
@@ -56,4 +57,8 @@ use_programs() {
 use_test_environment() {
     use_programs g++:g++ chromium:chromium node:nodejs npm:npm
     use_environment test test,lint
+}
+
+run_pytest() {
+    exec pytest --quiet --numprocesses logical --maxprocesses 4 --dist worksteal "$@"
 }

@@ -12,7 +12,7 @@ from pathlib import Path
 from packaging.requirements import Requirement
 from packaging.version import Version
 
-DEVELOPMENT_EXTRAS = {"benchmark", "lint", "test"}
+DEVELOPMENT_EXTRAS = {"benchmark", "lint", "test", "test-core"}
 
 
 def requirements(pyproject):
