@@ -17,11 +17,15 @@ from hvarchive.errors import InputError
 
 @dataclass(frozen=True)
 class Table:
-    """A frame's labels, and a way to get a column by position. Others are never converted."""
+    """A frame's labels, and a way to get a column by position. Others are never converted.
+
+    with_index: the same with its pandas index, where Arrow has made columns of that.
+    """
 
     labels: list[Any]
     length: int
     column: Callable[[int], NDArray[Any]]
+    with_index: "Table | None" = None
 
 
 class LabelledRow(list[float]):
@@ -55,16 +59,24 @@ def open_table(values: Any) -> Table:
         values = values.struct.unnest()
     if hasattr(values, "iloc") and hasattr(values, "set_axis"):
         # pandas allows a label twice, which narwhals refuses.
-        return Table(list(values.columns), len(values), lambda at: _filled(values.iloc[:, at]))
+        labels = list(values.columns)
+        return Table(labels, len(values), lambda at: _filled(values.iloc[:, at].to_numpy()))
     if (frame := _narwhals_frame(values)) is not None:
-        names = frame.columns
-        return Table(names, len(frame), lambda at: _filled(frame.get_column(names[at])))
+        index = pandas_index(getattr(frame.to_native(), "schema", None))
+        names = [name for name in frame.columns if name not in index]
+        return _columns_of(frame, names, _columns_of(frame, frame.columns) if index else None)
     if fields := list(getattr(getattr(values, "dtype", None), "names", None) or ()):
         return Table(fields, len(values), lambda at: as_array(values[fields[at]]))
     matrix = as_array(values)
     if matrix.ndim != 2:
         raise InputError(f"a {type(values).__name__} cannot be read as a table. Give its rows.")
     return Table(list(values.columns), len(matrix), lambda at: matrix[:, at])
+
+
+def pandas_index(schema: Any) -> list[str]:
+    """Return the columns of an Arrow schema that were the index of a pandas frame."""
+    notes = getattr(schema, "pandas_metadata", None) or {}
+    return [name for name in notes.get("index_columns", ()) if isinstance(name, str)]
 
 
 def records(values: Any) -> list[dict[Any, Any]] | None:
@@ -102,7 +114,9 @@ def has_names(labels: Iterable[Any]) -> bool:
 
 
 def as_array(values: Any) -> NDArray[Any]:
-    """Convert an array of any library. Masked values become NaN."""
+    """Convert an array of any library. Masked values and nulls become NaN."""
+    if hasattr(type(values), "is_null") and hasattr(values, "__array__"):
+        return _nullable_column(values)
     if isinstance(values, np.ma.MaskedArray) and values.dtype.kind in "fiubO":
         filled: NDArray[Any] = np.where(np.ma.getmaskarray(values), np.nan, values.data)
         return filled
@@ -156,9 +170,28 @@ def _narwhals_frame(values: Any) -> Any:
     return frame if isinstance(frame, nw.DataFrame) else None
 
 
-def _filled(column: Any) -> NDArray[Any]:
-    """Return a frame's column, with NaN for its gaps. Beside numbers they are NaN already."""
-    array = np.asarray(column.to_numpy())
+def _columns_of(frame: Any, names: list[str], with_index: Table | None = None) -> Table:
+    def column(at: int) -> NDArray[Any]:
+        return as_array(frame.get_column(names[at]).to_native())
+
+    return Table(names, len(frame), column, with_index)
+
+
+def _nullable_column(column: Any) -> NDArray[Any]:
+    """Convert a column of pyarrow or polars."""
+    if hasattr(getattr(column, "type", None), "index_type"):
+        # Converted as it is, a null would take the value of the dictionary's last entry.
+        column = column.cast(column.type.value_type)
+    if "Int128" in str(getattr(column, "dtype", "")):
+        # NumPy has no such type.
+        return _filled(np.array(column.to_list(), dtype=object))
+    return _filled(np.asarray(column))
+
+
+def _filled(array: NDArray[Any]) -> NDArray[Any]:
+    """Put NaN in a column's gaps. Beside numbers they are NaN already."""
+    array = np.asarray(array)
     if array.dtype != object:
         return array
-    return np.where([value is None for value in array], np.nan, array)
+    is_gap = np.array([value is None for value in array.flat], dtype=bool)
+    return np.where(is_gap.reshape(array.shape), np.nan, array)

@@ -25,7 +25,7 @@ from hvarchive.archive.frames import (
 from hvarchive.arrays import Floats
 from hvarchive.constraints import total_violation
 from hvarchive.errors import InputError
-from hvarchive.names import label_text, listing, match_labels
+from hvarchive.names import find_all, label_text, listing, match_labels
 
 _FLOAT64 = np.dtype(np.float64)
 _FLOAT32 = np.dtype(np.float32)
@@ -235,6 +235,8 @@ def strip_labels(values: Any, names: Sequence[str] | None) -> Any:
 
 
 def _matrix(table: Table, names: Sequence[str] | None) -> NDArray[Any]:
+    if table.with_index and find_all(names, table.with_index.labels):
+        table = table.with_index
     order = list(range(len(table.labels)))
     if names and table.length and has_names(table.labels):
         order = match_labels(table.labels, names)
