@@ -1,15 +1,17 @@
 """Judging groups of hypervolumes by their ranks, which assumes no distribution."""
 
 import itertools
-import math
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
+from functools import lru_cache
 
 import numpy as np
 
+from hvarchive.arrays import Floats
+
 SIGNIFICANCE = 0.05
-# With ties, SciPy's default is an approximation that is poor for few runs.
-_MOST_PERMUTATIONS = 20_000
+# The exact test takes about the square of this many steps: all the runs times the smaller group's.
+_MOST_EXACT_SIZE = 2000
 
 
 @dataclass(frozen=True)
@@ -56,7 +58,7 @@ def rank_tests(groups: Mapping[str, Sequence[float]]) -> list[RankTest]:
         pairs, results, holm([p for _, p in results]), strict=True
     ):
         better = None if adjusted > SIGNIFICANCE else first if wins > 0.5 else second
-        least_p = 2 / _orders(groups[first], groups[second])
+        least_p = _least_p(len(groups[first]), len(groups[second]))
         has_enough_runs = better is not None or least_p * len(pairs) <= SIGNIFICANCE
         tests.append(RankTest(first, second, wins, p, adjusted, better, has_enough_runs))
     return tests
@@ -74,17 +76,34 @@ def holm(p_values: Sequence[float]) -> list[float]:
     return list(np.minimum(adjusted, 1.0).tolist())
 
 
+@lru_cache(maxsize=1024)
+def _least_p(first: int, second: int) -> float:
+    """Return the p of groups of these sizes that do not overlap, by the very test that judges."""
+    return _mann_whitney(range(first), range(first, first + second))[1]
+
+
 def _mann_whitney(first: Sequence[float], second: Sequence[float]) -> tuple[float, float]:
+    """SciPy approximates with ties or from nine runs on, and a small p is then far too large."""
     from scipy import stats
 
-    distinct, method = len({*first, *second}), "auto"
-    if distinct == 1:
+    if len({*first, *second}) == 1:
         return 0.5, 1.0
-    if distinct < len(first) + len(second) and _orders(first, second) <= _MOST_PERMUTATIONS:
-        method = stats.PermutationMethod(n_resamples=_MOST_PERMUTATIONS)
-    result = stats.mannwhitneyu(first, second, method=method)
-    return float(result.statistic) / (len(first) * len(second)), float(result.pvalue)
+    result = stats.mannwhitneyu(first, second)
+    wins, p = float(result.statistic) / (len(first) * len(second)), float(result.pvalue)
+    fewer, more = sorted((first, second), key=len)
+    if len(fewer) * (len(fewer) + len(more)) <= _MOST_EXACT_SIZE:
+        # Twice a rank is whole, even where a tie shares it.
+        ranks = (2 * stats.rankdata([*fewer, *more])).astype(int).tolist()
+        ways, seen = _rank_sums(tuple(sorted(ranks)), len(fewer)), sum(ranks[: len(fewer)])
+        p = min(1.0, float(2 * min(ways[: seen + 1].sum(), ways[seen:].sum()) / ways.sum()))
+    return wins, p
 
 
-def _orders(first: Sequence[float], second: Sequence[float]) -> int:
-    return math.comb(len(first) + len(second), len(first))
+@lru_cache(maxsize=64)
+def _rank_sums(ranks: tuple[int, ...], count: int) -> Floats:
+    """Return how many choices of `count` among the sorted ranks give each sum."""
+    ways = np.zeros((count + 1, sum(ranks[-count:]) + 1))
+    ways[0, 0] = 1
+    for rank in ranks:
+        ways[1:, rank:] += ways[:-1, :-rank].copy()
+    return np.array(ways[count])
