@@ -22,7 +22,9 @@ from hvarchive.files.selectors import select
 from hvarchive.files.text.cells import (
     POINT,
     NumberStyle,
+    is_failed_formula,
     is_meant_as_number,
+    is_missing,
     is_spelled_gap,
     is_whole,
 )
@@ -48,14 +50,22 @@ _ROWS_TO_SUSPECT_AMONG_INTEGERS = 10
 
 @dataclass(frozen=True)
 class Column:
-    """A column's name, "" if it has none, and its first cells as text."""
+    """A column's name, "" if it has none, and its first cells as text.
+
+    is_index: the file says that the column labels its rows.
+    """
 
     name: str
     cells: Sequence[str] = ()
+    is_index: bool = False
 
     def is_numeric(self) -> bool:
         # One number is enough: a column with a typo must be refused, not taken for labels.
         return not self.cells or any(map(is_meant_as_number, self.cells))
+
+    def has_failed(self) -> bool:
+        """Tell a column of formulas that gave no result, which was hardly meant for labels."""
+        return any(map(is_failed_formula, self.cells)) and all(map(is_missing, self.cells))
 
     def has_fractions(self) -> bool:
         return any(re.search(r"[.,]\d*[1-9]", cell) for cell in self.cells)
@@ -273,7 +283,9 @@ def _guess(
     names_are_doubtful: bool,
 ) -> list[int]:
     has_names = any(column.name for column in columns)
-    numeric = [index for index in free if columns[index].is_numeric()]
+    numeric = [
+        index for index in free if columns[index].is_numeric() or columns[index].has_failed()
+    ]
     if not has_names:
         # Without a name to go by, a column of missing values is more likely a failed objective.
         numeric = [i for i in free if i in numeric or all(map(is_spelled_gap, columns[i].cells))]
@@ -283,11 +295,16 @@ def _guess(
         is_prose = len(measured) < 2 or any(column.has_fractions() for column in left_out)
         if is_prose or options.objectives == len(numeric):
             measured = numeric
+    if options.objectives != len(measured):
+        measured = [index for index in measured if not columns[index].is_index]
     if not measured:
         raise InputError(
             f"{place}: found no column of objective values. Pick them with --columns, "
             "or say how the values are separated with --delimiter."
         )
+    sound = [index for index in measured if not columns[index].has_failed()]
+    if has_names and options.objectives == len(sound):
+        measured = sound
     conventional = [index for index in measured if _is_named_as_objective(columns[index].name)]
     if len(conventional) > 1 and options.objectives != len(measured):
         return conventional

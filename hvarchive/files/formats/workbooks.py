@@ -2,27 +2,34 @@
 
 import csv
 import io
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterator
 from dataclasses import replace
 from typing import IO, Any
 
 from hvarchive.errors import InputError
 from hvarchive.files.chunks import Contents
+from hvarchive.files.formats.failed_cells import failed_cells
 from hvarchive.files.formats.tables import open_table
 from hvarchive.files.options import Notify, ReadOptions
 from hvarchive.files.selectors import select
 from hvarchive.files.sources import import_extra, library_faults
+from hvarchive.files.text.cells import UNCALCULATED
 from hvarchive.files.text.lines import LineBlock
 from hvarchive.names import listing
 
 _BLOCK_ROWS = 4096
 _EXACT_INTEGERS = 2**53
+# A sheet is held as a rectangle, which one far-away cell can make far larger than its file.
+_MOST_CELLS_IN_ANY_FILE = 1 << 22
+_MOST_CELLS_PER_BYTE = 10
 
-Sheet = Sequence[Sequence[Any]]
+Sheet = list[list[Any]]
 
 
 def open_workbook(file: IO[bytes], source: str, options: ReadOptions, notify: Notify) -> Contents:
     calamine = import_extra("python_calamine", "excel")
+    most_cells = max(_MOST_CELLS_IN_ANY_FILE, _MOST_CELLS_PER_BYTE * file.seek(0, io.SEEK_END))
+    file.seek(0)
     with library_faults(source, "a workbook"):
         book = calamine.CalamineWorkbook.from_filelike(file)
         names = list(book.sheet_names)
@@ -37,10 +44,7 @@ def open_workbook(file: IO[bytes], source: str, options: ReadOptions, notify: No
             if len(chosen) > 1:
                 raise InputError(f"--sheet takes one sheet, not {options.sheet!r}.")
             candidates = [names[chosen[0]]]
-        sheets = (
-            (name, book.get_sheet_by_name(name).to_python(skip_empty_area=False))
-            for name in candidates
-        )
+        sheets = ((name, _rows(book, name, most_cells, source)) for name in candidates)
         first = next(sheets)
         name, rows = first if _has_numbers(first[1]) else _next_with_numbers(sheets, first)
     if len(names) > 1:
@@ -51,8 +55,58 @@ def open_workbook(file: IO[bytes], source: str, options: ReadOptions, notify: No
                 "To choose otherwise, use --sheet."
             )
         source = f"{source}, sheet {name}"
+    with library_faults(source, "a workbook"):
+        _put_in_failures(rows, file, name, most_cells, source, notify)
     blocks = _csv_blocks(rows[options.skip_rows :], options.skip_rows + 1)
     return open_table(blocks, source, ".csv", replace(options, delimiter=","), notify)
+
+
+def _rows(book: Any, name: str, most_cells: int, source: str) -> Sheet:
+    try:
+        sheet = book.get_sheet_by_name(name)
+    except Exception as error:
+        if "Cell limit exceeded" not in str(error):
+            raise
+        raise _far_away_cell(f"{source}, sheet {name}") from None
+    row, column = sheet.end or (0, 0)
+    if (row + 1) * (column + 1) > most_cells:
+        raise _far_away_cell(f"{source}, sheet {name}")
+    return list(sheet.to_python(skip_empty_area=False))
+
+
+def _far_away_cell(source: str) -> InputError:
+    return InputError(
+        f"{source}: some cell lies far from the others, which makes the sheet too large to read. "
+        "Find it with Ctrl+End and delete it, or copy the table to a new workbook."
+    )
+
+
+def _put_in_failures(
+    rows: Sheet, file: IO[bytes], sheet: str, most_cells: int, source: str, notify: Notify
+) -> None:
+    """Spell out the cells that gave no result, or else a row of them would pass for a blank one."""
+    cells = failed_cells(file, sheet)
+    if cells is None:
+        notify(f"{source}: errors such as #DIV/0! look like empty cells here. Save it as .xlsx.")
+        return
+    width, uncalculated, first_row = len(rows[0]) if rows else 0, 0, 0
+    for row, column, text in cells:
+        width = max(width, column + 1)
+        if max(len(rows), row + 1) * width > most_cells:
+            raise _far_away_cell(source)
+        rows.extend([] for _ in range(len(rows), row + 1))
+        rows[row] += [""] * (width - len(rows[row]))
+        rows[row][column] = text
+        if text == UNCALCULATED:
+            uncalculated, first_row = uncalculated + 1, first_row or row + 1
+    for cells_of_row in rows:
+        cells_of_row += [""] * (width - len(cells_of_row))
+    if uncalculated:
+        notify(
+            f"{source}: formulas that were never calculated count as missing values "
+            f"({uncalculated} of them, from row {first_row} on). Open the workbook in a "
+            "spreadsheet program, calculate it, and save it."
+        )
 
 
 def _is_number(cell: Any) -> bool:

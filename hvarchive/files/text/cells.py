@@ -9,8 +9,13 @@ from typing import Any
 
 Scalar = str | int | float | bool | None
 
-_MISSING = {"", "na", "n/a", "<na>", "null", "none", "missing"}
-_SPREADSHEET_ERROR = re.compile(r"#(n/a|div/0!|value!|num!|ref!|name\?|null!)", re.IGNORECASE)
+UNCALCULATED = "#UNCALCULATED"
+"""What stands for a workbook's formula that has no stored result."""
+
+_MISSING = {"", "na", "n/a", "#n/a", "<na>", "null", "none", "missing"}
+_FAILED_FORMULA = re.compile(
+    rf"#(div/0|value|num|ref|null|spill|calc)!|#name\?|err:\d\d\d|{UNCALCULATED}", re.IGNORECASE
+)
 _MICROSOFT_NAN = re.compile(r"[-+]?(nan\(\w*\)|1\.#(ind|qnan|snan)0*)", re.IGNORECASE)
 _MICROSOFT_INFINITY = re.compile(r"([-+]?)(1\.#inf0*|\u221e)", re.IGNORECASE)
 # Fortran writes D or Q for the exponent's E, and no letter at all before three digits.
@@ -93,7 +98,11 @@ def cell_text(value: Any) -> str:
 
 
 def is_missing(cell: str) -> bool:
-    return cell.strip().lower() in _MISSING or bool(_SPREADSHEET_ERROR.fullmatch(cell.strip()))
+    return cell.strip().lower() in _MISSING or is_failed_formula(cell)
+
+
+def is_failed_formula(cell: str) -> bool:
+    return bool(_FAILED_FORMULA.fullmatch(cell.strip()))
 
 
 def is_spelled_gap(cell: str) -> bool:
