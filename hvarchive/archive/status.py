@@ -9,6 +9,7 @@ from hvarchive.archive.declaration import is_derived
 from hvarchive.archive.results import Outcome
 from hvarchive.engines.base import Engine
 from hvarchive.engines.choice import engine_class
+from hvarchive.geometry.underflow import underflow_note
 
 if TYPE_CHECKING:  # Clients need the class below, and none of the geometry.
     from hvarchive.archive.state import ArchiveState
@@ -139,6 +140,12 @@ class ArchiveStatus:
 
 
 _READERS = [(declared.name, declared.metadata["read"]) for declared in fields(ArchiveStatus)]
+
+
+def status_underflow(status: ArchiveStatus) -> str | None:
+    """Return why the hypervolume is zero, if that is for its being too small."""
+    has_point_inside = status.reference is not None and status.size > status.outside
+    return underflow_note(status.hypervolume, has_point_inside)
 
 
 def read_status(state: "ArchiveState") -> dict[str, Any]:

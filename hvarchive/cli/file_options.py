@@ -165,6 +165,16 @@ def remark(text: str) -> None:
     print(f"hvarchive: {printable(text)}", file=sys.stderr)
 
 
+def remark_on_lost_directions(format: str, maximize: Sequence[bool] | None) -> None:
+    from hvarchive.files.writers import FORMATS_WITH_DIRECTIONS
+
+    if any(maximize or ()) and format not in FORMATS_WITH_DIRECTIONS:
+        remark(
+            f"the {format} format does not state its directions, so read it with --maximize. "
+            f"These formats do: {', '.join(FORMATS_WITH_DIRECTIONS)}."
+        )
+
+
 class ReadProgress(NamedTuple):
     """The two callbacks of `read_chunks`."""
 

@@ -52,6 +52,8 @@ def update_line(status: "Status") -> str:
 
 
 def status_rows(status: "Status", daemon: str | None = None) -> list[tuple[str, str]]:
+    from hvarchive.archive.status import status_underflow
+
     value = repr(status.hypervolume)
     if status.is_estimate:
         value += f" (an estimate, with standard error {status.standard_error:.2g})"
@@ -69,6 +71,7 @@ def status_rows(status: "Status", daemon: str | None = None) -> list[tuple[str, 
         if status.penalties
         else None,
         "outside": _outside(status),
+        "underflow": status_underflow(status),
         "infeasible": least
         and f"every point so far; the least violation is {least['violation']!r}, "
         f"at {format_point(least['point'])} (id {least['id']})",
@@ -87,7 +90,7 @@ def status_rows(status: "Status", daemon: str | None = None) -> list[tuple[str, 
 
 
 def print_summary(status: "Status") -> None:
-    shown = ("archive", "hypervolume", "size", "reference", "outside", "WARNING")
+    shown = ("archive", "hypervolume", "size", "reference", "outside", "underflow", "WARNING")
     print_table([row for row in status_rows(status) if row[0] in shown])
 
 

@@ -15,6 +15,7 @@ from hvarchive.comparison.runs import Run, RunGroups
 from hvarchive.comparison.statistics import GroupFigures, RankTest, group_figures, rank_tests
 from hvarchive.errors import InputError
 from hvarchive.geometry.maxima import maxima
+from hvarchive.geometry.underflow import underflow_note
 from hvarchive.names import default_names, listing
 
 MOST_GROUPS = 32
@@ -61,7 +62,10 @@ class Standings:
 
 @dataclass(frozen=True)
 class Comparison:
-    """`corner` is the minimised reference, and `origin` says where it came from."""
+    """`corner` is the minimised reference, and `origin` says where it came from.
+
+    doubts: what may have been misread in the files.
+    """
 
     names: list[str]
     maximize: tuple[bool, ...]
@@ -69,6 +73,7 @@ class Comparison:
     origin: str
     groups: dict[str, list[MeasuredRun]]
     budget: int | None
+    doubts: Sequence[str]
 
     @property
     def reference(self) -> list[float]:
@@ -102,10 +107,17 @@ class Comparison:
         figures = [group_figures(group, values) for group, values in volumes.items()]
         return Standings(evaluations, figures, rank_tests(volumes))
 
+    def _has_point_inside(self, each: MeasuredRun) -> bool:
+        return bool((each.front < self.corner).all(axis=1).any())
+
+    def _underflow(self, each: MeasuredRun) -> str | None:
+        return underflow_note(each.hypervolume, self._has_point_inside(each))
+
     def notes(self) -> Iterator[str]:
         def names_of(is_meant: Callable[[MeasuredRun], object]) -> str:
             return "; ".join(_some([each.run.name for each in self.runs if is_meant(each)]))
 
+        yield from self.doubts
         lengths = [each.run.length for each in self.runs]
         if self.are_fronts:
             yield "No run has a dominated row, so these seem to be final fronts, of unknown cost."
@@ -127,8 +139,10 @@ class Comparison:
         if outside := sum((each.front >= self.corner).any(axis=1).sum() for each in self.runs):
             total = sum(len(each.front) for each in self.runs)
             yield f"Of the final fronts' {total:,} points, {outside:,} lie outside the reference."
-        if empty := names_of(lambda each: not each.hypervolume):
+        if empty := names_of(lambda each: not self._has_point_inside(each)):
             yield f"These runs have no point inside the reference, and count as zero: {empty}."
+        if tiny := names_of(self._underflow):
+            yield f"For {tiny}, {next(filter(None, map(self._underflow, self.runs)))}"
         if single := [group for group, runs in self.groups.items() if len(runs) == 1]:
             yield (f"A group of one run is not tested: {listing(single)}. {_HOW_TO_GROUP}")
         if self.is_estimate:
@@ -174,7 +188,9 @@ def measure(
         for group, runs, their_fronts in zip(compared.groups, groups, fronts, strict=True)
     }
     names = list(compared.names or default_names(objectives))
-    return Comparison(names, compared.maximize, corner, origin, results, budget)
+    return Comparison(
+        names, compared.maximize, corner, origin, results, budget, list(compared.doubts())
+    )
 
 
 def _some(names: list[str], most: int = 5) -> list[str]:

@@ -1,8 +1,9 @@
 """Runs from archives and from files, brought to the same objectives in the same order."""
 
+import shlex
 from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass, field, replace
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING
 
 import numpy as np
 
@@ -10,12 +11,13 @@ from hvarchive.archive.axes import flip
 from hvarchive.archive.results import Members
 from hvarchive.arrays import Floats, Ids
 from hvarchive.comparison.curves import counted_rows
+from hvarchive.comparison.splitting import MergedRuns, RunKey, Split
 from hvarchive.errors import InputError
-from hvarchive.files.chunks import Chunk
+from hvarchive.files.directions import HOW_TO_MAXIMIZE
 from hvarchive.files.options import Notify, ReadOptions
 from hvarchive.files.reader import read_chunks
 from hvarchive.files.sources import source_name
-from hvarchive.names import default_names, find_all, listing, named
+from hvarchive.names import default_names, find_all, listing
 
 if TYPE_CHECKING:
     from hvarchive.client.client import Client
@@ -62,6 +64,19 @@ class RunGroups:
     names: tuple[str, ...] | None = None
     maximize: tuple[bool, ...] = ()
     _first: str = ""
+    _has_archive: bool = False
+    _missing_flags: dict[str, str] = field(default_factory=dict)
+
+    def doubts(self) -> Iterator[str]:
+        """Say what was assumed of the files, where a wrong guess would change the findings."""
+        if not (self.directions or self._has_archive or any(self.maximize)):
+            yield f"Every objective is minimised, since no file says otherwise. {HOW_TO_MAXIMIZE}"
+        if missing := sorted(self._missing_flags.items()):
+            flags = " ".join(f"{flag} {shlex.quote(column)}" for flag, column in missing)
+            yield (
+                f"Rows that differ in {listing([column for _, column in missing])} were taken as "
+                f"one run. If they are separate runs, give {flags}."
+            )
 
     def add_archive(self, group: str, client: "Client") -> None:
         source = f"archive {client.archive}"
@@ -86,26 +101,30 @@ class RunGroups:
         minimised = flip(points[:, order], self.maximize)
         run = Run(source, minimised, found_at, length, lost, False, reference)
         self.groups.setdefault(group, []).append(run)
+        self._has_archive = True
 
     def add_file(
         self,
         group: str,
         path: str,
         options: ReadOptions,
-        split: "Split",
+        split: Split,
         notify: Notify,
         advance: Callable[[int], None],
     ) -> None:
         if self.maximize:
             options = options.after(len(self.maximize), self.names, self.maximize)
         source, order = source_name(path), None
-        parts: dict[tuple[str | None, str], list[Floats]] = {}
+        parts: dict[RunKey, list[Floats]] = {}
+        merged = MergedRuns(split)
         for chunk in read_chunks([path], options, notify, advance):
             stated = np.broadcast_to(chunk.maximize, chunk.points.shape[1]).tolist()
             order = order or self._align(source, chunk.names, stated)
             points = np.where(chunk.is_feasible()[:, None], chunk.points[:, order], np.nan)
             for key, rows in split.rows_by_run(chunk):
                 parts.setdefault(key, []).append(points[rows])
+                merged.add(chunk, key, rows)
+        self._missing_flags |= merged.flags()
         if not parts:
             raise InputError(f"there is nothing to measure in {source}. Leave it out.")
         for (own_group, label), pieces in parts.items():
@@ -152,46 +171,6 @@ def _timeline(log: "Evaluations", members: Members, lost: int) -> tuple[Floats, 
     first = ids.min(initial=newest + 1 - len(log) - lost)
     found_at = ids[order] - first + 1 - retracted.searchsorted(ids[order])
     return points[order], found_at, int(newest + 1 - first) - len(retracted)
-
-
-@dataclass(frozen=True)
-class Split:
-    """How the rows of a file fall into runs: by its sets, by columns, or not at all."""
-
-    union: bool = False
-    run_column: str | None = None
-    group_column: str | None = None
-
-    def rows_by_run(self, chunk: Chunk) -> Iterator[tuple[tuple[str | None, str], Any]]:
-        """Yield each run's group, if a column gives it, and label, with its rows in this chunk."""
-        if self.run_column is None and self.group_column is None:
-            sets = np.zeros(len(chunk), int) if chunk.sets is None or self.union else chunk.sets
-            starts = [0, *(np.flatnonzero(np.diff(sets)) + 1).tolist()]
-            for start, stop in zip(starts, [*starts[1:], len(chunk)], strict=True):
-                yield (None, f"set {sets[start] + 1}"), slice(start, stop)
-            return
-        rows: dict[tuple[str | None, str], list[int]] = {}
-        for row, payload in enumerate(chunk.payloads or [None] * len(chunk)):
-            group = _label(chunk, row, payload, self.group_column, "--group-column")
-            run = _label(chunk, row, payload, self.run_column, "--run-column")
-            rows.setdefault((group, "" if run is None else f"run {run}"), []).append(row)
-        yield from rows.items()
-
-
-def _label(chunk: Chunk, row: int, payload: Any, column: str | None, flag: str) -> str | None:
-    if column is None:
-        return None
-    cells = payload if isinstance(payload, dict) else {}
-    if (value := cells.get(column)) is None and (found := named(column, list(map(str, cells)))):
-        value = list(cells.values())[found[0]]
-    if value is not None and value != "":
-        return str(int(value) if type(value) is float and value.is_integer() else value)
-    if named(column, chunk.names or ()):
-        raise InputError(f"{flag} {column} was read as an objective. Name those with --columns.")
-    raise InputError(
-        f"{chunk.place(row)} has no value for {flag} {column}. "
-        f"Besides the objectives it has: {listing(list(map(str, cells))) or 'nothing'}."
-    )
 
 
 def _is_nameless(names: Sequence[str] | None) -> bool:

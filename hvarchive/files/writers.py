@@ -29,6 +29,7 @@ from hvarchive.text import printable
 
 FORMATS = ("csv", "jsonl", "parquet", "npy", "plain")
 FORMATS_WITH_PAYLOADS = ("csv", "jsonl", "parquet")
+FORMATS_WITH_DIRECTIONS = ("jsonl", "parquet", "plain")
 
 _FORMAT_OF_SUFFIX = {
     ".csv": "csv",
@@ -56,6 +57,7 @@ class Front:
     contributions: Sequence[float] | NDArray[Any]
     payloads: Sequence[Any] | None = None
     names: Sequence[str] | None = None
+    maximize: Sequence[bool] | None = None
 
     def rows(self) -> Iterator[tuple[int, list[float], float, Any]]:
         payloads = [None] * len(self.points) if self.payloads is None else self.payloads
@@ -115,8 +117,9 @@ def write_points(front: Front, path: str | Path | None, format: str | None = Non
     """Write a front to a file, or to standard output if `path` is None or "-".
 
     The format is that of `choose_format`, and a name ending in .gz, .xz or .bz2 is compressed.
-    CSV, JSON Lines and Parquet hold everything, the plain format points and names, and .npy
-    points alone. A file is replaced only once its successor is complete.
+    JSON Lines and Parquet hold everything, CSV all but the directions, the plain format points,
+    names and directions, and .npy points alone. A file is replaced only once its successor is
+    complete.
     """
     format = choose_format(path, format)
     with output_file(path) as file, _refusing_deep_payloads():
@@ -126,7 +129,8 @@ def write_points(front: Front, path: str | Path | None, format: str | None = Non
             np.save(buffer, np.ascontiguousarray(front.points, dtype=np.float64))
             file.write(buffer.getbuffer())
         elif format == "parquet":
-            parquet.write_tables(file, [_front_table(front)])
+            names = front.names or default_names(front.points.shape[-1])
+            parquet.write_tables(file, [_front_table(front, names)], _named(front.maximize, names))
         else:
             lines = {"csv": _csv_lines, "jsonl": _json_lines, "plain": _plain_lines}[format](front)
             file.writelines(f"{line}\n".encode() for line in lines)
@@ -137,6 +141,7 @@ def write_evaluations(
     names: Sequence[str] | None,
     path: str | Path | None,
     format: str | None = None,
+    maximize: Sequence[bool] | None = None,
 ) -> int:
     """Write a log of evaluations as `write_points` would, and return how many there were.
 
@@ -163,9 +168,10 @@ def write_evaluations(
     filled = chain([] if first is None else [first], filled)
     with output_file(path) as file, _refusing_deep_payloads():
         if format == "parquet":
-            parquet.write_tables(file, _log_tables(filled, labels))
+            parquet.write_tables(file, _log_tables(filled, labels), _named(maximize, labels))
         else:
-            lines = _log_csv(filled, labels) if format == "csv" else _log_json(filled, names)
+            is_csv = format == "csv"
+            lines = _log_csv(filled, labels) if is_csv else _log_json(filled, names, maximize)
             file.writelines(f"{line}\n".encode() for line in lines)
     return count
 
@@ -219,7 +225,23 @@ def _is_standard_output(path: str | Path | None) -> bool:
     return path is None or str(path) == "-"
 
 
+def _stated(maximize: Sequence[bool] | None) -> list[bool]:
+    """Return the directions to write: none if all are minimised, which is what no word means."""
+    return list(map(bool, maximize)) if maximize and any(maximize) else []
+
+
+def _named(maximize: Sequence[bool] | None, names: Sequence[str]) -> dict[str, bool]:
+    return dict(zip(names, _stated(maximize), strict=False))
+
+
+def _json_line(record: dict[str, Any], maximize: Sequence[bool] | None) -> str:
+    stated = _stated(maximize)
+    return exported.to_json(record | {exported.MAXIMIZE: stated} if stated else record)
+
+
 def _plain_lines(front: Front) -> Iterator[str]:
+    if stated := _stated(front.maximize):
+        yield exported.directions_comment(stated)
     if front.names:
         yield exported.names_comment(front.names)
     for _, point, _, _ in front.rows():
@@ -230,7 +252,7 @@ def _json_lines(front: Front) -> Iterator[str]:
     for id_, point, contribution, payload in front.rows():
         objectives = dict(zip(front.names, point, strict=True)) if front.names else point
         values = (id_, objectives, contribution, payload)
-        yield exported.to_json(dict(zip(exported.RECORD_KEYS, values, strict=True)))
+        yield _json_line(dict(zip(exported.RECORD_KEYS, values, strict=True)), front.maximize)
 
 
 def _csv_lines(front: Front) -> Iterator[str]:
@@ -246,8 +268,7 @@ def _csv_lines(front: Front) -> Iterator[str]:
         yield _csv_line([str(id_), *map(repr, point), repr(value), *cells])
 
 
-def _front_table(front: Front) -> dict[str, Any]:
-    names = front.names or default_names(front.points.shape[-1])
+def _front_table(front: Front, names: Sequence[str]) -> dict[str, Any]:
     table = {
         exported.own_name(exported.ID, names): np.asarray(front.ids, dtype=np.int64),
         **_point_columns(front.points, names),
@@ -298,12 +319,14 @@ def _worker_cell(worker: str) -> str:
     return worker and protect_text(_one_cell(worker))
 
 
-def _log_json(pages: Iterable[EvaluationPage], names: Sequence[str] | None) -> Iterator[str]:
+def _log_json(
+    pages: Iterable[EvaluationPage], names: Sequence[str] | None, maximize: Sequence[bool] | None
+) -> Iterator[str]:
     for row in _log_rows(pages):
         record = dict(zip(exported.LOG_KEYS, row, strict=True))
         if names:
             record[exported.OBJECTIVES] = dict(zip(names, record[exported.OBJECTIVES], strict=True))
-        yield exported.to_json(record)
+        yield _json_line(record, maximize)
 
 
 def _log_tables(pages: Iterable[EvaluationPage], names: Sequence[str]) -> Iterator[dict[str, Any]]:

@@ -10,6 +10,7 @@ from scipy.stats import mannwhitneyu
 
 from hvarchive import InputError
 from hvarchive.errors import MissingExtraError
+from tests.support.point_files import invoke
 
 DATA = importlib.resources.files("moocore.data")
 FRONT = [[0, 1], [0.4, 0.4], [1, 0]]
@@ -40,7 +41,8 @@ def test_the_repeated_runs_that_moocore_ships(compare, names):
         quartiles = [figures[key] for key in ("lower_quartile", "median", "upper_quartile")]
         assert quartiles == pytest.approx(pandas.Series(expected[-1]).quantile([0.25, 0.5, 0.75]))
     (test,) = result["tests"]
-    assert test["p"] == pytest.approx(mannwhitneyu(*expected).pvalue)
+    method = "exact" if len(expected[0]) <= 30 else "asymptotic"
+    assert test["p"] == pytest.approx(mannwhitneyu(*expected, method=method).pvalue)
     assert test["first_wins"] == pytest.approx(np.greater.outer(*expected).mean())
     assert test["better"] == "ab"[np.median(expected, axis=1).argmax()]
     assert result["at_shortest_run"] is None
@@ -182,3 +184,41 @@ def test_a_missing_extra_is_named(compare, monkeypatch, package):
     monkeypatch.setitem(sys.modules, package, None)
     with pytest.raises(MissingExtraError, match="'compare'"):
         compare("a.csv", text=True)
+
+
+def test_a_table_of_runs_that_is_taken_as_one_gets_the_flags_it_needs(compare, write):
+    path = DATA / "tpls50x20_1_MWT.csv"
+    assert "give --group-column algorithm --run-column run." in notes(compare(path))
+    assert "give --run-column run." in notes(compare(path, "--group-column", "algorithm"))
+    assert "give --group-column algorithm." in notes(compare(path, "--run-column", "run"))
+    both = compare(path, "--group-column", "algorithm", "--run-column", "run")
+    assert "as one run" not in notes(both)
+    # A label that never changes, and a seed for each evaluation, tell no runs apart.
+    write("log.csv", [["a", seed, *FRONT[seed]] for seed in range(3)], "algorithm,seed,f1,f2")
+    assert "as one run" not in notes(compare("log.csv"))
+
+
+@pytest.mark.parametrize("suffix", ["jsonl", "parquet", "txt", "csv", "npy"])
+def test_our_own_files_keep_their_directions_or_are_remarked_on(compare, write, suffix):
+    for group, top in (("good", 9), ("poor", 5)):
+        for seed in range(4):
+            write("log.csv", [[1, 1], [2, top + seed / 8]], "cost,yield")
+            invoke(
+                "reduce", "log.csv", "-k", 9, "--maximize=yield", "-o", f"{group}{seed}.{suffix}"
+            )
+    groups = ("good=good*", "poor=poor*", "-r", "3 0")
+    result = compare(*groups)
+    if suffix in ("csv", "npy"):
+        assert "name them with --maximize" in notes(result)
+        result = compare(*groups, "--maximize=2")
+    assert (result["maximize"], result["tests"][0]["better"]) == ([False, True], "good")
+    assert volumes(result, "good") == [10 + seed / 8 for seed in range(4)]
+    assert "--maximize" not in notes(result)
+
+
+def test_a_volume_that_underflows_is_not_blamed_on_the_reference(compare, write):
+    write("tiny.csv", [[1e-200, 1e-200]])
+    write("outside.csv", [[1e-200, 1]])
+    said = notes(compare("tiny.csv", "outside.csv", "-r", "2e-200 2e-200"))
+    assert "For tiny.csv, the hypervolume is too small for a double" in said
+    assert "count as zero: outside.csv." in said

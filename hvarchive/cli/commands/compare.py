@@ -25,7 +25,8 @@ from hvarchive.errors import InputError, MissingExtraError
 
 if TYPE_CHECKING:
     from hvarchive.comparison.measuring import Comparison
-    from hvarchive.comparison.runs import Run, RunGroups, Split
+    from hvarchive.comparison.runs import Run, RunGroups
+    from hvarchive.comparison.splitting import Split
     from hvarchive.files.options import ReadOptions
 
 app = typer.Typer()
@@ -91,7 +92,8 @@ def compare(
     if not find_spec("scipy") or (report and not find_spec("plotly")):
         raise MissingExtraError("compare")
     from hvarchive.comparison.measuring import measure
-    from hvarchive.comparison.runs import RunGroups, Split
+    from hvarchive.comparison.runs import RunGroups
+    from hvarchive.comparison.splitting import Split
     from hvarchive.comparison.tables import as_document
 
     # Someone who takes it for an input would otherwise lose that file.

@@ -7,7 +7,7 @@ import typer
 
 from hvarchive.cli import daemon_options as options
 from hvarchive.cli import reports
-from hvarchive.cli.file_options import remark
+from hvarchive.cli.file_options import remark, remark_on_lost_directions
 from hvarchive.cli.option_groups import with_option_groups
 from hvarchive.errors import InputError
 
@@ -120,7 +120,7 @@ def sample(
 
 
 def _write_log(client: "Client", output: str | None, format: str | None) -> None:
-    from hvarchive.files.writers import write_evaluations
+    from hvarchive.files.writers import choose_format, write_evaluations
 
     def pages(status: "Status") -> Iterator["Evaluations"]:
         """End with the log as it was at the start, however fast the workers push meanwhile."""
@@ -135,9 +135,11 @@ def _write_log(client: "Client", output: str | None, format: str | None) -> None
                 return
             start, left = page.next, left - len(page)
 
+    format = choose_format(output, format)
     with client:
         status = client.status()
-        write_evaluations(pages(status), status.names, output, format)
+        write_evaluations(pages(status), status.names, output, format, status.maximize)
+    remark_on_lost_directions(format, status.maximize)
     if status.log and status.log["dropped"]:
         remark(f"the log lacks {reports.dropped_text(status.log)}.")
 
@@ -154,9 +156,9 @@ def _write(
     rows = list(choose(snapshot))
     values = [0.0] * len(rows) if snapshot.contributions is None else snapshot.contributions[rows]
     payloads = [snapshot.payloads[row] for row in rows]
-    front = Front(
-        snapshot.points[rows], snapshot.ids[rows], values, payloads, snapshot.status.names
-    )
+    names, maximize = snapshot.status.names, snapshot.status.maximize
+    front = Front(snapshot.points[rows], snapshot.ids[rows], values, payloads, names, maximize)
     write_points(front, output, format)
+    remark_on_lost_directions(format, maximize)
     if is_full and snapshot.status.is_estimate:
         remark("the contributions are estimates.")

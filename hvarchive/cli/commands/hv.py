@@ -2,7 +2,7 @@
 
 import time
 from collections.abc import Iterator, Sequence
-from typing import TYPE_CHECKING, Annotated
+from typing import TYPE_CHECKING, Annotated, Any
 
 import typer
 
@@ -22,6 +22,7 @@ from hvarchive.files.sources import STANDARD_INPUT, source_name
 from hvarchive.text import printable
 
 if TYPE_CHECKING:
+    from hvarchive.arrays import Floats
     from hvarchive.files.sets import PointFile
 
 app = typer.Typer()
@@ -122,13 +123,14 @@ def _results(
     import numpy as np
 
     from hvarchive.archive.whole_set import contributions, hypervolume
+    from hvarchive.geometry.underflow import underflow_note
 
     if verbose:
         yield f"# file: {printable(source_name(file.path))}"
         yield f"# minimum:   {format_point(np.fmin.reduce(file.points))}"
         yield f"# maximum:   {format_point(np.fmax.reduce(file.points))}"
         yield f"# reference: {format_point(reference)}"
-    sets = file.sets(union)
+    sets, is_explained = file.sets(union), False
     for number, rows in enumerate(sets, 1):
         started = time.process_time()
         feasible = file.feasible[rows]
@@ -141,10 +143,25 @@ def _results(
             values = np.zeros(len(feasible))
             values[feasible] = contributions(points, reference, maximize)
             yield "".join(f"{value!r}\n" for value in values.tolist())
+            # Repeated points add nothing alone, so only the whole volume can tell of underflow.
+            volume = values.max(initial=0) or hypervolume(points, reference, maximize)
         else:
-            yield repr(float(hypervolume(points, reference, maximize)))
+            volume = hypervolume(points, reference, maximize)
+            yield repr(float(volume))
+        if not (volume or is_explained) and (
+            note := underflow_note(volume, _inside(points, reference, maximize).any())
+        ):
+            is_explained = True
+            with status.paused():
+                remark(f"{source_name(file.path)}: {note}")
         if verbose:
             yield f"# Time: {time.process_time() - started:f} seconds"
+
+
+def _inside(points: "Floats", reference: Sequence[float], maximize: bool | tuple[bool, ...]) -> Any:
+    import numpy as np
+
+    return np.where(maximize, points > reference, points < reference).all(axis=1)
 
 
 def _warn_of_points_outside(
@@ -153,7 +170,7 @@ def _warn_of_points_outside(
     import numpy as np
 
     points = file.points[file.feasible]
-    inside = np.where(maximize, points > reference, points < reference).all(axis=1)
+    inside = _inside(points, reference, maximize)
     if not inside.all():
         advice = "" if inside.any() else " Check --reference and --maximize."
         remark(

@@ -226,7 +226,8 @@ def _save(study: "Study", result: "StudyResult", path: str) -> list[dict[str, An
     ]
     assert front.contributions is not None
     ids, contributions = front.ids[order], front.contributions[order]
-    write_points(Front(points[order], ids, contributions, designs, result.names), path)
+    maximize = front.status.maximize
+    write_points(Front(points[order], ids, contributions, designs, result.names, maximize), path)
     return [
         {"id": id_, **dict(zip(result.names, point, strict=True))}
         | (design if isinstance(design, dict) else {})

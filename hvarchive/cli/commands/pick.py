@@ -111,6 +111,7 @@ def _from_files(files: Sequence[str], layout: FileOptions, maximize: str | None)
     import numpy as np
 
     from hvarchive.archive.whole_set import nondominated
+    from hvarchive.files.directions import HOW_TO_MAXIMIZE
     from hvarchive.files.reader import read_chunks
     from hvarchive.reduction.outcome import RowCounts
 
@@ -145,7 +146,7 @@ def _from_files(files: Sequence[str], layout: FileOptions, maximize: str | None)
     if maximize is None and not any(front.maximize) and len(front.points) < usable:
         remark(
             f"with every objective minimised, the front has {len(front.points)} of the {usable} "
-            "rows. If larger is better for some objectives, name them with --maximize."
+            f"rows. {HOW_TO_MAXIMIZE}"
         )
     return front
 

@@ -1,6 +1,7 @@
 """`hvarchive reduce`: the best few points of files of any length, with no daemon."""
 
 import sys
+from dataclasses import replace
 from functools import partial
 from typing import TYPE_CHECKING, Annotated
 
@@ -85,21 +86,25 @@ def reduce(
             opened = open_files(paths, options, *progress)
             reduction = reduce_in_parallel(opened, goal, client, progress.notify)
 
-    write_points(reduction.front, output, format)
+    write_points(replace(reduction.front, maximize=reduction.status.maximize), output, format)
     if reduction.front.payloads and format not in FORMATS_WITH_PAYLOADS:
         remark(
             f"the {format} format has no room for the other columns; "
             "csv, jsonl and parquet keep them."
         )
-    if maximize is None and any(reduction.status.maximize or ()):
-        remark("the output does not state its directions, so read it with --maximize.")
+    if maximize is None:
+        file_options.remark_on_lost_directions(format, reduction.status.maximize)
     _warn(reduction)
     report = sys.stderr if output in (None, "-") else sys.stdout
     print(_summary(reduction, is_derived=corner is None), file=report)
 
 
 def _warn(reduction: "Reduction") -> None:
+    from hvarchive.archive.status import status_underflow
+
     counts, status = reduction.counts, reduction.status
+    if note := status_underflow(status):
+        remark(note)
     if counts.invalid:
         remark(
             f"skipped points with NaN, infinity or a missing value: {counts.invalid}. "

@@ -2,7 +2,7 @@
 
 import math
 from collections import Counter
-from collections.abc import Iterator, Sequence
+from collections.abc import Collection, Iterator, Mapping, Sequence
 from dataclasses import dataclass, replace
 from decimal import Decimal
 from functools import partial
@@ -37,15 +37,23 @@ def open_columns(
     notify: Notify,
     marks: Marks | None = None,
     set_size: int = 0,
+    index: Collection[str] = (),
+    maximize: Mapping[str, bool] | None = None,
 ) -> Contents:
+    """`index` names the columns that label the rows, and `maximize` those with a direction."""
     first = next(batches, None)
     if first is None:
         return Contents()
-    columns = [_column(name, values) for name, values in zip(names, first, strict=True)]
+    columns = [
+        Column(name, _sample(values), name in index)
+        for name, values in zip(names, first, strict=True)
+    ]
     own = None if marks else exported.own_layout(names)
-    if own and all(columns[index].is_numeric() for index in own.objectives):
+    if own and all(columns[at].is_numeric() for at in own.objectives):
         marks = own_marks(own, options.finite_only)
     roles = assign_roles(columns, options, source, notify, marks)
+    if maximize:
+        roles = replace(roles, maximize=tuple(maximize.get(names[at]) for at in roles.objectives))
     parser = ColumnParser(source, roles, set_size)
 
     def parts() -> Iterator[Part]:
@@ -61,10 +69,10 @@ def is_numeric(values: NDArray[Any]) -> bool:
     return values.dtype.kind in NUMERIC_KINDS
 
 
-def _column(name: str, values: NDArray[Any]) -> Column:
+def _sample(values: NDArray[Any]) -> list[str]:
     if not is_numeric(values) or values.ndim > 1:
-        return Column(name, ("text",))
-    return Column(name, [repr(value) for value in plain(np.ma.compressed(values[:SAMPLE_ROWS]))])
+        return ["text"]
+    return [repr(value) for value in plain(np.ma.compressed(values[:SAMPLE_ROWS]))]
 
 
 @dataclass(frozen=True)

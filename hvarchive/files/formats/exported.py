@@ -4,6 +4,8 @@ A table of members has the columns `id`, the objectives, `contribution`, and the
 for each key of the payloads or one column `payload` of JSON. A table of evaluations has `id`,
 `time`, `worker`, the objectives, `violation`, `outcome` and `payload`. JSON Lines has the same
 keys, with the point under `objectives`. The plain format names its objectives in a comment.
+
+If any objective is maximised, the directions are in a further key or comment, `maximize`.
 """
 
 import base64
@@ -20,6 +22,7 @@ OBJECTIVES = "objectives"
 CONTRIBUTION = "contribution"
 CONTRIBUTION_IF_TAKEN = "hypervolume_contribution"
 PAYLOAD = "payload"
+MAXIMIZE = "maximize"
 RECORD_KEYS = (ID, OBJECTIVES, CONTRIBUTION, PAYLOAD)
 LOG_HEAD = (ID, "time", "worker")
 LOG_TAIL = ("violation", "outcome", PAYLOAD)
@@ -27,6 +30,7 @@ LOG_KEYS = (*LOG_HEAD, OBJECTIVES, *LOG_TAIL)
 
 _PREFIX_IF_TAKEN = "evaluation_"
 _NAMES_COMMENT = "# objectives: "
+_DIRECTIONS_COMMENT = f"# {MAXIMIZE}: "
 _TAGS = ("$bytes", "$float", "$map")
 
 
@@ -100,6 +104,21 @@ def names_in_comment(line: str) -> list[str] | None:
     except (ValueError, RecursionError):
         return None
     return names if isinstance(names, list) and all(isinstance(n, str) for n in names) else None
+
+
+def directions_comment(maximize: Sequence[bool]) -> str:
+    return _DIRECTIONS_COMMENT + json.dumps(list(maximize))
+
+
+def directions_in_comments(lines: Sequence[str], objectives: int) -> dict[int, bool]:
+    line = next((line for line in lines if line.startswith(_DIRECTIONS_COMMENT)), "")
+    return directions_in(from_json(line.removeprefix(_DIRECTIONS_COMMENT), None), objectives)
+
+
+def directions_in(value: Any, objectives: int) -> dict[int, bool]:
+    """Return each objective's direction, or nothing unless the value is one that we wrote."""
+    is_ours = isinstance(value, list) and list(map(type, value)) == [bool] * objectives
+    return dict(enumerate(value)) if is_ours else {}
 
 
 def to_json(value: Any) -> str:

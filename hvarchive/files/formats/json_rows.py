@@ -154,6 +154,14 @@ def document_rows(document: dict[str, Any]) -> list[Any] | None:
     return None
 
 
+def document_index(document: dict[str, Any]) -> list[Any]:
+    """Return the index's columns, which pandas names in a frame saved with orient="table"."""
+    match document:
+        case {"schema": {"primaryKey": list(names)}}:
+            return names
+    return []
+
+
 def _is_table(value: Any) -> bool:
     return isinstance(value, list) and bool(value) and isinstance(value[0], list | dict)
 

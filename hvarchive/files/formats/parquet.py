@@ -1,5 +1,6 @@
 """Reading and writing Parquet through pyarrow, a batch of rows at a time."""
 
+import json
 from collections.abc import Iterable, Iterator, Mapping, Sequence
 from dataclasses import replace
 from itertools import chain
@@ -8,6 +9,7 @@ from typing import IO, Any
 import numpy as np
 from numpy.typing import NDArray
 
+from hvarchive.archive.frames import pandas_index
 from hvarchive.errors import InputError
 from hvarchive.files.chunks import Contents
 from hvarchive.files.formats import exported
@@ -19,6 +21,7 @@ from hvarchive.files.sources import BLOCK_BYTES, import_extra, library_faults
 from hvarchive.files.text.lines import SAMPLE_ROWS
 
 _MOST_BATCH_ROWS = 1 << 13
+_DIRECTIONS_KEY = b"hvarchive.maximize"
 
 
 def arrow(module: str = "pyarrow") -> Any:
@@ -26,7 +29,10 @@ def arrow(module: str = "pyarrow") -> Any:
 
 
 def open_parquet(file: IO[bytes], source: str, options: ReadOptions, notify: Notify) -> Contents:
-    tables = _tables(file, source)
+    with library_faults(source, "Parquet"):
+        reader = _reader(file, source)
+        index, maximize = pandas_index(reader.schema_arrow), _directions(reader.schema_arrow)
+    tables = _tables(reader, source)
     first = next(tables, None)
     if first is None:
         return Contents()
@@ -41,36 +47,61 @@ def open_parquet(file: IO[bytes], source: str, options: ReadOptions, notify: Not
     keys = [options.columns[0].lower()] if is_named else POINT_KEYS
     point = next((lists[key] for key in keys if key in lists), None)
     if point is None or exported.own_layout(names):
-        return open_columns(names, _batches(tables, source), source, options, notify)
-    width = next(filter(None, first.column(point).combine_chunks().value_lengths().tolist()), 1)
+        batches = _batches(tables, source)
+        return open_columns(names, batches, source, options, notify, index=index, maximize=maximize)
+    width = next((len(row) for row in first.column(point).to_pylist() if row), 1)
     batches = _with_point_spread(_batches(tables, source), point, width, source)
     names = [*[""] * width, *names[:point], *names[point + 1 :]]
     options = replace(options, columns=()) if is_named else options
     return open_columns(names, batches, source, options, notify, Marks(range(width)))
 
 
-def _tables(file: IO[bytes], source: str) -> Iterator[Any]:
-    pa, parquet = arrow(), arrow("pyarrow.parquet")
-    with library_faults(source, "Parquet"):
+def _reader(file: IO[bytes], source: str) -> Any:
+    parquet = arrow("pyarrow.parquet")
+    try:
         # Its threads would call back into Python, which can abort the process as it exits.
-        reader = parquet.ParquetFile(file, buffer_size=BLOCK_BYTES, pre_buffer=False)
+        return parquet.ParquetFile(file, buffer_size=BLOCK_BYTES, pre_buffer=False)
+    except NotImplementedError as error:
+        raise InputError(
+            f"{source} has a column of a type that pyarrow cannot read ({error}). Cast it before "
+            "saving. For polars' Int128, that is frame.cast({pl.Int128: pl.Float64})."
+        ) from None
+
+
+def _directions(schema: Any) -> dict[str, bool]:
+    """Directions go by name, since metadata outlives the dropping and reordering of columns."""
+    stated = json.loads((schema.metadata or {}).get(_DIRECTIONS_KEY, "{}"))
+    return {name: up for name, up in stated.items() if isinstance(up, bool)}
+
+
+def _tables(reader: Any, source: str) -> Iterator[Any]:
+    pa, held, held_rows = arrow(), [], 0
+    with library_faults(source, "Parquet"):
         rows = BATCH_CELLS // max(reader.metadata.num_columns, 1)
         rows = min(max(rows, SAMPLE_ROWS), _MOST_BATCH_ROWS)
-        for batch in reader.iter_batches(rows, use_threads=False):
-            if batch.num_rows and batch.num_columns:
-                yield pa.Table.from_batches([batch]).flatten()
+        # Older pyarrow fails on a batch that spans row groups, if a category lies inside a struct.
+        for group in range(reader.num_row_groups):
+            for batch in reader.iter_batches(rows, [group], use_threads=False):
+                if batch.num_rows and batch.num_columns:
+                    held.append(batch)
+                    held_rows += batch.num_rows
+                if held_rows >= SAMPLE_ROWS:
+                    yield pa.Table.from_batches(held).flatten()
+                    held, held_rows = [], 0
+        if held:
+            yield pa.Table.from_batches(held).flatten()
 
 
 def _batches(tables: Iterator[Any], source: str) -> Iterator[Batch]:
     with library_faults(source, "Parquet"):
         for table in tables:
-            yield [_values(column.combine_chunks()) for column in table.columns]
+            yield [_values(column) for column in table.columns]
 
 
 def _values(column: Any) -> NDArray[Any]:
     pa = arrow()
     if pa.types.is_dictionary(column.type):
-        column = column.dictionary_decode()
+        column = column.cast(column.type.value_type)
     kind = column.type
     if pa.types.is_decimal(kind):
         # By way of text, since the direct cast does not give the nearest double.
@@ -78,7 +109,7 @@ def _values(column: Any) -> NDArray[Any]:
     if pa.types.is_integer(kind) or pa.types.is_floating(kind):
         if not column.null_count:
             return np.asarray(column)
-        missing = column.is_null().to_numpy(zero_copy_only=False)
+        missing = np.asarray(column.is_null())
         return np.ma.masked_array(np.asarray(column.fill_null(0)), missing)
     if pa.types.is_duration(kind):
         column = column.cast(pa.duration("us"), safe=False)
@@ -104,11 +135,16 @@ def _with_point_spread(
         start += len(rows)
 
 
-def write_tables(file: IO[bytes], tables: Iterable[Mapping[str, Any]]) -> None:
+def write_tables(
+    file: IO[bytes], tables: Iterable[Mapping[str, Any]], maximize: Mapping[str, bool]
+) -> None:
     """Write each mapping of columns as a row group. The first gives the names and the types."""
     rest = map(arrow().table, tables)
     first = next(rest)
-    with arrow("pyarrow.parquet").ParquetWriter(file, first.schema) as writer:
+    schema = first.schema
+    if maximize:
+        schema = schema.with_metadata({_DIRECTIONS_KEY: json.dumps(maximize)})
+    with arrow("pyarrow.parquet").ParquetWriter(file, schema) as writer:
         for table in chain([first], rest):
             writer.write_table(table)
 

@@ -17,6 +17,7 @@ from hvarchive.files.formats.json_rows import (
     POINT_KEYS,
     Item,
     JsonScanner,
+    document_index,
     document_rows,
     line_items,
 )
@@ -44,15 +45,16 @@ def open_json(
     pieces: Iterator[str], source: str, first_line: int, options: ReadOptions, notify: Notify
 ) -> Contents:
     items = JsonScanner(pieces, source, first_line).items()
-    sample, unit = list(islice(items, SAMPLE_ROWS)), "line"
+    sample, unit, index = list(islice(items, SAMPLE_ROWS)), "line", []
     if len(sample) == 1 and not sample[0].set_number and isinstance(sample[0].value, dict):
         rows = document_rows(sample[0].value)
         if rows is not None:
+            index = document_index(sample[0].value)
             items = (Item(number, row) for number, row in enumerate(rows, 1))
             sample, unit = list(islice(items, SAMPLE_ROWS)), "row"
     if not sample:
         return Contents()
-    parser = _plan(sample, source, unit, options, notify)
+    parser = _plan(sample, source, unit, options, notify, index)
 
     def parts(rest: Iterator[Item]) -> Iterator[Part]:
         while batch := list(islice(rest, _CHUNK_ROWS)):
@@ -62,7 +64,12 @@ def open_json(
 
 
 def _plan(
-    sample: Sequence[Item], source: str, unit: str, options: ReadOptions, notify: Notify
+    sample: Sequence[Item],
+    source: str,
+    unit: str,
+    options: ReadOptions,
+    notify: Notify,
+    index: Sequence[Any] = (),
 ) -> "_RecordParser":
     first = sample[0].value
     point_key = None
@@ -83,10 +90,17 @@ def _plan(
     inner = next(([cell for cell in row if cell[0]] for row in rows if any(c[0] for c in row)), [])
     cells = [*inner, *dict.fromkeys(cell for row in rows for cell in row if not cell[0])]
     columns = [
-        Column(cell[1] if isinstance(cell[1], str) else "", [_text(row.get(cell)) for row in rows])
+        Column(
+            cell[1] if isinstance(cell[1], str) else "",
+            [_text(row.get(cell)) for row in rows],
+            cell[1] in index,
+        )
         for cell in cells
     ]
     keys = set(first) - {point_key} if isinstance(first, dict) else set()
+    stated = first.get(exported.MAXIMIZE) if exported.PAYLOAD in keys else None
+    if maximize := exported.directions_in(stated, len(inner)):
+        keys.remove(exported.MAXIMIZE)
     own_keys: Sequence[str] = ()
     marks = None
     if point_key and keys == {*exported.LOG_HEAD, *exported.LOG_TAIL}:
@@ -97,6 +111,8 @@ def _plan(
         states = [at for at, cell in enumerate(cells) if cell == (False, "state")]
         marks = Marks(range(len(inner)), skips=list(map(unfinished_trials, states)))
         own_keys = exported.RECORD_KEYS if keys <= set(exported.RECORD_KEYS) else ()
+    if marks and own_keys:
+        own_keys, marks = (*own_keys, exported.MAXIMIZE), replace(marks, maximize=maximize)
     roles = assign_roles(columns, options, f"{source}, {unit} {sample[0].line}", notify, marks)
     return _RecordParser(splitter, tuple(cells), len(inner), roles, frozenset(own_keys))
 

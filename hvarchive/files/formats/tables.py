@@ -89,13 +89,14 @@ def _marked_delimiter(sample: LineBlock) -> str | None:
 
 def _marks(layout: Layout, sample: LineBlock, options: ReadOptions) -> Marks | None:
     columns = layout.columns
-    if layout.names_from == "export":
-        return Marks(range(len(columns)))
     if layout.header:
         own = exported.own_layout([column.name for column in columns])
         is_own = own and all(columns[index].is_numeric() for index in own.objectives)
         return own_marks(own, options.finite_only) if own and is_own else None
     above = [line for number, line in sample.numbered() if number < layout.first_line]
+    maximize = exported.directions_in_comments(above, len(columns))
+    if maximize or layout.names_from == "export":
+        return Marks(range(len(columns)), maximize=maximize)
     return marks_in_comments("\n".join(above), len(columns))
 
 

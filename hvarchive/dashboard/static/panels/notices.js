@@ -147,6 +147,10 @@ function current() {
   else if (status.counts.invalid === status.received) notices.push(invalid(status));
   else if (!status.reference) notices.push(warming(status));
   else if (status.size && status.outside === status.size) notices.push(outside(status));
+  else if (status.underflow) {
+    const title = "The hypervolume is zero, though members beat the reference";
+    notices.push({ tone: "warn", title, texts: [`That is because ${status.underflow}`] });
+  }
   return notices;
 }
 
