@@ -162,6 +162,14 @@ def test_each_stuck_state_is_explained_and_its_lines_work(page, show):
     expect(notices).to_contain_text("after 4 more feasible points")
 
 
+def test_a_hypervolume_that_underflows_is_explained(page, show):
+    client = show("tiny", reference=[2e-200, 2e-200])
+    client.push([[1e-200, 1e-200]])
+    expect(page.locator("#notices")).to_contain_text("too small for a double")
+    client.push([[-1, -1]])
+    expect(page.locator("#notices")).not_to_contain_text("too small for a double")
+
+
 def test_a_wiped_front_is_announced_with_the_line_that_brings_it_back(page, show):
     client = show("wiped", warmup=2)
     client.push([[step + 1, 30 - step] for step in range(30)])
