@@ -29,9 +29,15 @@ class Change(NamedTuple):
     # The journal holds none of the following.
     logged: LogAppend | None = None
     erases_log: bool = False
+    # So many of the log's oldest blocks go, ahead of an erasure that the disk has no room for.
+    shed_blocks: int = 0
     # A rebuild brings old ids back, so its members go straight to their table. It must be the
     # archive's first change of its commit.
     is_rebuild: bool = False
+
+    @property
+    def is_erasure(self) -> bool:
+        return self.deleted or self.erases_log
 
     def journal_entry(self) -> tuple[Any, ...]:
         return self[:2] if self.is_rebuild else self[:_JOURNAL_FIELDS]

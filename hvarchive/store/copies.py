@@ -5,12 +5,14 @@ import shutil
 import sqlite3
 import tempfile
 import time
-from collections.abc import Iterator
-from contextlib import closing, contextmanager, suppress
+from collections.abc import Callable, Iterator
+from contextlib import ExitStack, closing, contextmanager, suppress
+from functools import partial
 from pathlib import Path
 from typing import BinaryIO
 
 from hvarchive.errors import HvarchiveError, InputError, StorageError
+from hvarchive.store.checksums import damaged
 from hvarchive.store.folder import (
     DATABASE_NAME,
     SCRATCH_NAME,
@@ -20,6 +22,7 @@ from hvarchive.store.folder import (
     unusable,
     wal_of,
 )
+from hvarchive.store.space import allow_shrinking
 from hvarchive.store.store import Store
 from hvarchive.store.watermark import WATERMARK_NAME
 
@@ -34,38 +37,63 @@ _ROOM_FOR_COMMITS_BYTES = 64 * 2**20
 def copy_live(store: Store) -> BinaryIO:
     """Return a nameless file that holds the store as of one commit. Commits may go on meanwhile."""
     try:
-        if store.folder is not None and _has_room(store.folder):
-            with suppress(OSError, sqlite3.OperationalError):
-                return _copy(store, store.folder / SCRATCH_NAME)
-        # A full or failing disk is just when a backup is wanted, so use another.
-        with tempfile.TemporaryDirectory(prefix="hvarchive-") as scratch:
-            return _copy(store, Path(scratch) / SCRATCH_NAME)
-    except (OSError, sqlite3.Error) as error:
+        size = 0 if store.folder is None else stored_bytes(store.folder / DATABASE_NAME)
+        with (
+            _scratch(store.folder, size, partial(_copy_pages, store)) as pages,
+            _scratch(store.folder, size, partial(_copy_contents, pages)) as copy,
+        ):
+            return copy.open("rb")
+    except (OSError, sqlite3.OperationalError) as error:
         raise StorageError(
-            f"the daemon could not copy its store ({error}). It needs room for the copy in its "
-            "data folder or in its TMPDIR."
+            f"the daemon could not copy its store ({error}). It needs room for two copies, each "
+            "in its data folder or in its TMPDIR."
         ) from error
-
-
-def _has_room(folder: Path) -> bool:
-    size = stored_bytes(folder / DATABASE_NAME)
-    return shutil.disk_usage(folder).free > size + _ROOM_FOR_COMMITS_BYTES
+    except (sqlite3.Error, ValueError, TypeError) as error:
+        raise damaged(store.name, error) from error
 
 
 def write_copy(store: Store, path: Path) -> None:
-    """Fill an empty file with the store as of one commit."""
+    """Fill an empty file with a store that was read from its path."""
+    size = stored_bytes(Path(store.name))
     try:
-        _write_copy(store, path)
+        with _scratch(path.parent, 2 * size, partial(_copy_pages, store)) as pages:
+            _copy_contents(pages, path)
     except sqlite3.OperationalError as error:
         raise StorageError(
             f"cannot write the backup in {path.parent}: {error}. Check the folder's free space."
         ) from error
 
 
-def _write_copy(store: Store, path: Path) -> None:
-    with closing(sqlite3.connect(path, isolation_level=None)) as target:
-        target.execute("PRAGMA journal_mode = OFF")
-        target.execute("PRAGMA synchronous = OFF")
+@contextmanager
+def _scratch(folder: Path | None, size: int, fill: Callable[[Path], None]) -> Iterator[Path]:
+    """Give a file that `fill` has written, in the folder if `size` bytes fit there."""
+    with ExitStack() as stack:
+
+        def filled(place: Path | None) -> Path:
+            path = Path(stack.enter_context(tempfile.TemporaryDirectory("", SCRATCH_NAME, place)))
+            fill(path / "copy")
+            return path / "copy"
+
+        path = None
+        with suppress(OSError, sqlite3.OperationalError):
+            if folder and shutil.disk_usage(folder).free > size + _ROOM_FOR_COMMITS_BYTES:
+                path = filled(folder)
+        if path is None:
+            # A full or failing disk is just when a backup is wanted, so use another.
+            stack.close()
+            path = filled(None)
+        yield path
+
+
+def _connect_scratch(path: Path) -> sqlite3.Connection:
+    connection = sqlite3.connect(path, isolation_level=None)
+    for setting in ("locking_mode = EXCLUSIVE", "journal_mode = OFF", "synchronous = OFF"):
+        connection.execute(f"PRAGMA {setting}")
+    return connection
+
+
+def _copy_pages(store: Store, path: Path) -> None:
+    with closing(_connect_scratch(path)) as target:
         store.connection.backup(
             target,
             pages=_PAGES_AT_ONCE,
@@ -74,12 +102,12 @@ def _write_copy(store: Store, path: Path) -> None:
         )
 
 
-def _copy(store: Store, path: Path) -> BinaryIO:
-    try:
-        _write_copy(store, path)
-        return path.open("rb")
-    finally:
-        path.unlink(missing_ok=True)
+def _copy_contents(pages: Path, path: Path) -> None:
+    """Leave behind what was erased, which lingers in the journal and in the pages' unused parts."""
+    with closing(_connect_scratch(pages)) as source:
+        Store(source).fold()
+        allow_shrinking(source)
+        source.execute("VACUUM INTO ?", (str(path.absolute()),))
 
 
 def check_backup_path(path: Path, may_replace: bool) -> None:

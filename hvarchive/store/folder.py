@@ -2,6 +2,7 @@
 
 import logging
 import os
+import shutil
 import sqlite3
 import time
 from collections.abc import Iterator
@@ -13,12 +14,13 @@ from hvarchive.protocol.limits import Limits
 from hvarchive.store.checksums import damaged
 from hvarchive.store.migration import migrate
 from hvarchive.store.schema import check_schema, create_schema
+from hvarchive.store.space import trim_reserve
 from hvarchive.store.store import Store
 from hvarchive.store.watermark import Watermark, check_watermark
 
 DATABASE_NAME = "archives.sqlite"
 LOCK_NAME = "lock"
-# Where a backup is put together.
+# The names of the folders in which a backup is put together begin so.
 SCRATCH_NAME = "backup.partial"
 
 _WAL_KEPT_BYTES = 16 * 2**20
@@ -46,7 +48,8 @@ def open_store(folder: Path, log_bytes: int = _DEFAULT_LOG_BYTES) -> Iterator[St
                 _check_database(path)
             else:
                 _create_database(path)
-            (folder / SCRATCH_NAME).unlink(missing_ok=True)
+            _clear_scratch(folder)
+            stack.callback(_trim_idle_reserve, path)
             watermark = stack.enter_context(closing(Watermark(folder)))
             connection = stack.enter_context(closing(_connect(path)))
             store = Store(connection, str(path), folder, watermark.note)
@@ -54,6 +57,20 @@ def open_store(folder: Path, log_bytes: int = _DEFAULT_LOG_BYTES) -> Iterator[St
         except (OSError, sqlite3.Error) as error:
             raise unusable(folder, error) from error
         yield store
+
+
+def _clear_scratch(folder: Path) -> None:
+    """Remove what a daemon left that was killed during a backup."""
+    for path in folder.glob(f"{SCRATCH_NAME}*"):
+        if path.is_dir():
+            shutil.rmtree(path)
+        else:
+            path.unlink()
+
+
+def _trim_idle_reserve(path: Path) -> None:
+    if not _has_wal(path):
+        trim_reserve(path.parent)
 
 
 def unusable(folder: Path, cause: Exception) -> StorageError:

@@ -101,6 +101,19 @@ class ArchiveLog:
         self._execute("DELETE FROM log WHERE archive = ?", (self._archive,))
         self.totals = LogTotals()
 
+    def shed(self, count: int) -> None:
+        """Drop so many of the oldest blocks, without reading them."""
+        query = "SELECT first_id, size, length(entries) + length(payloads) FROM log"
+        rows = self._execute(
+            f"{query} WHERE archive = ? ORDER BY 1 LIMIT ?", (self._archive, count)
+        ).fetchall()
+        for first_id, size, length in rows:
+            self._delete(first_id, first_id)
+            self._count(first_id, -size, -_ROW_OVERHEAD_BYTES - length)
+
+    def has_blocks(self) -> bool:
+        return bool(self.rows(0, END_ID, 1, payloads=False))
+
     def append(self, block: Block, step_bytes: int) -> int:
         """Return the bytes added. Merged blocks stay small beside `step_bytes`."""
         totals, added = self.totals, self._insert(block)
@@ -126,14 +139,17 @@ class ArchiveLog:
     def replace(self, rows: list[Row], blocks: list[Block]) -> None:
         """Put the blocks in the place of these neighbouring rows."""
         if rows:
-            self._execute(
-                "DELETE FROM log WHERE archive = ? AND first_id BETWEEN ? AND ?",
-                (self._archive, rows[0].first_id, rows[-1].first_id),
-            )
+            self._delete(rows[0].first_id, rows[-1].first_id)
         for row in rows:
             self._count(row.first_id, -row.size, -row.weight)
         for block in blocks:
             self._insert(block)
+
+    def _delete(self, first_id: int, last_id: int) -> None:
+        self._execute(
+            "DELETE FROM log WHERE archive = ? AND first_id BETWEEN ? AND ?",
+            (self._archive, first_id, last_id),
+        )
 
     def _count(self, first_id: int, entries: int, weight: int) -> None:
         self.totals.entries += entries

@@ -4,6 +4,7 @@ import re
 import sqlite3
 
 from hvarchive.errors import StorageError
+from hvarchive.store.space import allow_shrinking
 
 VERSION = 2
 APPLICATION_ID = int.from_bytes(b"hvar", "big")
@@ -34,6 +35,7 @@ COMMIT;
 
 
 def create_schema(connection: sqlite3.Connection) -> None:
+    allow_shrinking(connection)
     connection.executescript(_TABLES)
 
 

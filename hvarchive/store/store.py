@@ -6,10 +6,12 @@ never written there. The commit's evaluations go to the log in the same transact
 nothing, so it works on a full disk.
 """
 
+import logging
 import sqlite3
 from collections.abc import Callable, Iterable, Iterator, Sequence
 from contextlib import contextmanager
 from dataclasses import dataclass, fields
+from functools import partial
 from operator import attrgetter
 from pathlib import Path
 
@@ -21,6 +23,7 @@ from hvarchive.store.blocks import Block
 from hvarchive.store.changes import Change, MemberRow, NetChange, Records, net_changes
 from hvarchive.store.checksums import checked, checksum, damaged
 from hvarchive.store.log import ArchiveLog, LogTotals
+from hvarchive.store.space import DiskSpace, is_shortage
 from hvarchive.store.thinning import append_within_size
 
 # The journal is folded at whichever comes first. They bound the pause that folding takes.
@@ -28,9 +31,15 @@ FOLD_AT_COMMITS = 512
 FOLD_AT_BYTES = 4 * 2**20
 FOLD_AT_ID_BYTES = 8 * 40_000
 
+# On a full disk, an erasure starts with steps of this many rows.
+_FIRST_STEP = 64
+# An erasure is answered after this many steps of shrinking. The daemon does the rest between turns.
+_SHRINKING_STEPS_AT_ONCE = 8
 _LOG_RECORD = "log"
 _LOG_FIELDS = [declared.name for declared in fields(LogTotals)]
 _log_values = attrgetter(*_LOG_FIELDS)
+
+logger = logging.getLogger(__name__)
 
 
 @dataclass(frozen=True)
@@ -57,6 +66,7 @@ class Store:
         self._on_commit = on_commit
         self.connection = connection
         self.name = name
+        self.space = DiskSpace(connection, folder)
         self._pack = msgpack.Packer().pack
         self._id_bytes = 0
         self._log_totals: dict[str, LogTotals] = {}
@@ -67,27 +77,90 @@ class Store:
 
     def commit(self, changes: Sequence[Change], first: Callable[[], None] | None = None) -> None:
         """Make all the changes durable, or raise StorageError. `first` shares the transaction."""
-        logs: dict[str, ArchiveLog] = {}
         try:
-            if (
+            is_erasure = any(change.is_erasure for change in changes)
+            is_long = (
                 self._unfolded >= FOLD_AT_COMMITS
                 or self._bytes >= FOLD_AT_BYTES
                 or self._id_bytes >= FOLD_AT_ID_BYTES
-                or any(change.is_rebuild for change in changes)
-            ):
-                self._fold()
-            with self._transaction():
-                if first is not None:
-                    first()
-                for change in changes:
-                    self._write_outside_journal(change, logs)
-                entry = self._pack([change.journal_entry() for change in changes])
-                self._append(self.commits + 1, entry)
+            )
+            if (is_long and not is_erasure) or any(change.is_rebuild for change in changes):
+                self.fold()
+            if is_erasure:
+                self._erase(changes)
+            else:
+                self._commit(changes, first)
         except (sqlite3.Error, ValueError) as error:
             raise StorageError(
                 f"the daemon could not write to its data folder ({error}); nothing of this "
                 "request was stored. Free some space or repair the disk, then send it again."
             ) from error
+
+    def _erase(self, changes: Sequence[Change]) -> None:
+        """Commit a delete or a reset even on a full disk, and begin to give its room back."""
+        commit = partial(self._commit, may_use_reserve=True)
+        try:
+            self.space.fit(lambda _: commit(changes))
+        except sqlite3.OperationalError as error:
+            if not is_shortage(error):
+                raise
+            # Erasing a log takes room in proportion to it. What is left after each step is a log.
+            for name in {change.archive for change in changes if change.is_erasure}:
+                count = _FIRST_STEP
+                while self._log(name).has_blocks():
+                    count = 2 * self.space.fit(partial(self._shed, name), count)
+            self.space.fit(lambda _: commit(changes))
+        try:
+            self._fold_erasure()
+        except (sqlite3.Error, ValueError) as error:
+            logger.warning("the erased members leave the disk with a later commit: %s", error)
+        self.space.is_shrinking = True
+        for _ in range(_SHRINKING_STEPS_AT_ONCE):
+            if self.space.is_shrinking:
+                self.space.shrink()
+
+    def _shed(self, name: str, count: int) -> None:
+        self._commit([Change(name, {}, shed_blocks=count)], may_use_reserve=True)
+
+    def _fold_erasure(self) -> None:
+        """Until the journal is folded, it and the tables still hold the erased members."""
+        try:
+            self.space.fit(lambda _: self.fold(may_use_reserve=True))
+            return
+        except sqlite3.OperationalError as error:
+            if not is_shortage(error):
+                raise
+        # Loading ignores the rows of members that the journal has ended, so they can go in steps.
+        for name, change in self._read_journal().items():
+            held = "SELECT id FROM members WHERE archive = ? ORDER BY id"
+            rows = self.connection.execute(held, (name,)).fetchall() if change.erased else None
+            gone, count = change.left() if rows is None else [row[0] for row in rows], _FIRST_STEP
+            while gone:
+                done = self.space.fit(partial(self._delete_members, name, gone), count)
+                gone, count = gone[done:], 2 * done
+        self.space.is_shrinking = True
+        while self.space.is_shrinking:
+            self.space.shrink()
+        self.space.fit(lambda _: self.fold(may_use_reserve=True))
+
+    def _delete_members(self, name: str, ids: list[int], count: int) -> None:
+        with self._transaction(may_use_reserve=True):
+            self._write_members(name, ids[:count], ())
+
+    def _commit(
+        self,
+        changes: Sequence[Change],
+        first: Callable[[], None] | None = None,
+        may_use_reserve: bool = False,
+    ) -> None:
+        logs: dict[str, ArchiveLog] = {}
+        with self._transaction(may_use_reserve):
+            if first is not None:
+                first()
+            for change in changes:
+                self._write_outside_journal(change, logs)
+            entry = self._pack([change.journal_entry() for change in changes])
+            self._append(self.commits + 1, entry)
         self.commits += 1
         self._on_commit(self.commits)
         self._unfolded += 1
@@ -115,11 +188,13 @@ class Store:
                     self._log(name).check()
 
     @contextmanager
-    def _transaction(self) -> Iterator[None]:
+    def _transaction(self, may_use_reserve: bool) -> Iterator[None]:
         connection = self.connection
         connection.execute("BEGIN")
         try:
             yield
+            if not may_use_reserve:
+                self.space.keep_reserve()
             connection.execute("COMMIT")
         finally:
             # SQLite rolls back by itself after some errors, and not after others.
@@ -154,10 +229,12 @@ class Store:
         if change.is_rebuild:
             joined = change.joined(range(len(unpack_ids(change.joined_ids))))
             self._write_members(name, unpack_ids(change.left_ids).tolist(), joined)
-        if change.logged or change.erases_log or change.deleted:
+        if change.logged or change.shed_blocks or change.is_erasure:
             log = logs[name] = logs.get(name) or self._log(name)
-            if change.erases_log or change.deleted:
+            if change.is_erasure:
                 log.erase()
+            if change.shed_blocks:
+                log.shed(change.shed_blocks)
             if change.logged:
                 append_within_size(log, *change.logged)
             if not change.deleted:
@@ -197,12 +274,13 @@ class Store:
             for values in msgpack.unpackb(entry, strict_map_key=False)
         )
 
-    def _fold(self) -> None:
+    def fold(self, may_use_reserve: bool = False) -> None:
         journal = self._read_journal()
-        with self._transaction():
+        with self._transaction(may_use_reserve):
+            # First, so that the tables can have its pages.
+            self.connection.execute("DELETE FROM journal")
             for name, change in journal.items():
                 self._write(name, change)
-            self.connection.execute("DELETE FROM journal")
             # An empty entry carries the count of commits on.
             self._append(self.commits, self._pack([]))
         self._unfolded = self._bytes = self._id_bytes = 0

@@ -43,6 +43,7 @@ def test_a_backup_under_load_is_one_moment_and_restores(tmp_path):
             "archives.sqlite-wal",
             "commits",
             "lock",
+            "reserve",
         ]
     before = sorted(tmp_path.iterdir()), backup.read_bytes()
     assert "is sound" in run_command("verify", backup).stdout

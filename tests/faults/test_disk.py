@@ -57,8 +57,8 @@ def size_limit(daemon, room):
 
 
 @contextmanager
-def ballast(daemon, room):
-    path = daemon.data_dir / "ballast"
+def ballast(daemon, room, name="ballast"):
+    path = daemon.data_dir / name
     with suppress(OSError):
         path.write_bytes(bytes(max(0, shutil.disk_usage(daemon.data_dir).free - room)))
     yield
@@ -66,10 +66,10 @@ def ballast(daemon, room):
 
 
 @contextmanager
-def small_disk(folder):
-    """Mount 3 MiB there, less than the log grows to. Give False where mounting is not allowed."""
+def small_disk(folder, mib=3):
+    """3 MiB are less than the -wal file grows to. Give False where mounting is not allowed."""
     folder.mkdir()
-    command = ["mount", "-t", "tmpfs", "-o", "size=3m", "tmpfs", folder]
+    command = ["mount", "-t", "tmpfs", "-o", f"size={mib}m", "tmpfs", folder]
     is_mounted = os.geteuid() == 0 and subprocess.run(command, capture_output=True).returncode == 0
     try:
         yield is_mounted

@@ -10,7 +10,7 @@ from hvarchive.daemon.requests.paging import Pager
 from hvarchive.daemon.requests.queue import ArchiveQueue
 from hvarchive.daemon.state.declared import continue_with, contradictions, read_settings
 from hvarchive.daemon.state.durable import DurableArchive, open_archive
-from hvarchive.errors import InputError, UnknownArchiveError
+from hvarchive.errors import InputError, StorageError, UnknownArchiveError
 from hvarchive.protocol.operations import DEFAULT_ARCHIVE, check_archive_name
 from hvarchive.store.changes import Change
 from hvarchive.store.store import Store
@@ -82,8 +82,13 @@ class Catalog:
         return True
 
     def delete(self, name: str) -> ArchiveQueue:
-        self.find(name)
-        self._store.commit([Change(name, {}, deleted=True)])
+        durable = self.find(name).durable
+        try:
+            self._store.commit([Change(name, {}, deleted=True)])
+        except StorageError:
+            # On a full disk, a part of the log may have gone first.
+            durable.note_committed(self._store.log_totals(name), [])
+            raise
         log.info("deleted archive %s", name)
         return self.queues.pop(name)
 

@@ -6,7 +6,7 @@ from hvarchive.archive.results import OUTCOMES
 from hvarchive.daemon.context import Context
 from hvarchive.daemon.requests.fields import ids_of, payloads_of, points_of, single_point
 from hvarchive.daemon.requests.rebuilding import Rebuild, Retraction, changed_settings
-from hvarchive.daemon.requests.steps import Job, aside, in_slices
+from hvarchive.daemon.requests.steps import COMMITTED, Job, aside, in_slices
 from hvarchive.daemon.state.declared import check_unbounded_size, read_capacity
 from hvarchive.daemon.state.derivations import with_request
 from hvarchive.daemon.state.durable import DurableArchive
@@ -62,6 +62,8 @@ class Changes:
         }
 
     def reset(self, durable: DurableArchive, asked: Message) -> Job:
+        # It gets a commit to itself, which may succeed on a disk too full for any other.
+        yield COMMITTED
         yield from aside(self._context, durable.archive.reset)
         durable.note_reset()
         return {}

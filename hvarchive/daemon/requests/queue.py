@@ -56,8 +56,13 @@ class ArchiveQueue:
         return not (self._current or self.waiting or self._released)
 
     @property
+    def is_erasing(self) -> bool:
+        """Whether a reset awaits its commit, which nothing else may share."""
+        return bool(self.changes) and self.changes[-1].erases_log
+
+    @property
     def can_step(self) -> bool:
-        if self.spoiled_by:
+        if self.spoiled_by or self.is_erasing:
             return False
         if self._released and any(running.can_step for running in self._released):
             return True

@@ -125,6 +125,8 @@ class Service:
 
     def seconds_until_turn(self) -> float:
         """Return how long the loop may sleep, if no frame comes and no offloaded work ends."""
+        if self._store.space.is_shrinking:
+            return 0.0
         for queue in self._active:
             if queue.can_step:
                 return 0.0
@@ -135,6 +137,8 @@ class Service:
             self._work()
             self._commit()
             self._active = deque(queue for queue in self._active if not queue.is_idle)
+        if self._store.space.is_shrinking:
+            self._store.space.shrink()
         now = self._context.monotonic()
         if now >= self._heartbeat_at:
             self._heartbeat_at = now + HEARTBEAT_SECONDS
@@ -175,7 +179,7 @@ class Service:
                 return
 
     def _commit(self) -> None:
-        changes = []
+        changed = []
         for queue in self._active:
             if queue.spoiled_by:
                 culprit, error = queue.spoiled_by
@@ -183,17 +187,14 @@ class Service:
                 self._finish(culprit, error)
             elif queue.durable.is_dirty:
                 queue.prepare_commit()
-            changes += queue.changes
-        if changes:
+            if queue.is_erasing:
+                self._commit_together([queue])
+            elif queue.changes:
+                changed.append(queue)
+        if changed:
             started_at = self._context.monotonic()
-            try:
-                self._store.commit(changes)
+            if self._commit_together(changed):
                 self._commit_seconds = self._context.monotonic() - started_at
-            except StorageError as error:
-                self._limited_log.note("refusing changes", error)
-                for queue in self._active:
-                    if queue.changes:
-                        self._roll_back(queue, error)
         now = self._context.monotonic()
         for queue in self._active:
             if queue.changes:
@@ -207,14 +208,26 @@ class Service:
                 self._publish(queue.durable.name, "update", update)
             queue.changes, queue.updates, queue.answers = [], [], []
 
+    def _commit_together(self, queues: list[ArchiveQueue]) -> bool:
+        try:
+            self._store.commit([change for queue in queues for change in queue.changes])
+        except StorageError as error:
+            self._limited_log.note("refusing changes", error)
+            for queue in queues:
+                self._roll_back(queue, error)
+            return False
+        return True
+
     def _roll_back(self, queue: ArchiveQueue, refusal: StorageError | None) -> None:
         """Return to the stored state. Requests run again, except changes that get `refusal`."""
-        requests = queue.abandon()
+        was_erasing, requests = queue.is_erasing, queue.abandon()
         self.catalog.reload(queue)
         for request in requests:
             # A resend of what is stored needs no commit, and must not be told that it failed.
             is_stored = queue.durable.resends.is_resend(request.message)
-            if refusal and request.kind is Kind.CHANGE and not is_stored:
+            # A reset needs less room than the pushes before it, so it has a try of its own.
+            may_pass = is_stored or (request.message["op"] == "reset" and not was_erasing)
+            if refusal and request.kind is Kind.CHANGE and not may_pass:
                 self._finish(request, refusal)
             else:
                 queue.waiting.append(request)
