@@ -182,9 +182,11 @@ def _nullable_column(column: Any) -> NDArray[Any]:
     if hasattr(getattr(column, "type", None), "index_type"):
         # Converted as it is, a null would take the value of the dictionary's last entry.
         column = column.cast(column.type.value_type)
+    # NumPy has no type for polars' Int128, nor for Arrow's unions.
     if "Int128" in str(getattr(column, "dtype", "")):
-        # NumPy has no such type.
         return _filled(np.array(column.to_list(), dtype=object))
+    if hasattr(getattr(column, "type", None), "type_codes"):
+        return _filled(np.fromiter(column.to_pylist(), object, len(column)))
     return _filled(np.asarray(column))
 
 

@@ -14,6 +14,7 @@ WITH_A_NULL = {
     "a dictionary of integers": pa.chunked_array([pa.array([5, None, 0]).dictionary_encode()]),
     "decimals": pa.chunked_array([[Decimal(5), None, Decimal(0)]]),
     "Int128": pl.Series([5, None, 0], dtype=pl.Int128),
+    "a union": pa.UnionArray.from_sparse(pa.array([0] * 3, pa.int8()), [pa.array([5, None, 0])]),
 }
 
 
