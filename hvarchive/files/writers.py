@@ -235,7 +235,9 @@ def _named(maximize: Sequence[bool] | None, names: Sequence[str]) -> dict[str, b
 
 
 def _json_line(record: dict[str, Any], maximize: Sequence[bool] | None) -> str:
-    stated = _stated(maximize)
+    # Named objectives need named directions, since a tool may sort the keys.
+    point = record[exported.OBJECTIVES]
+    stated = _named(maximize, list(point)) if isinstance(point, dict) else _stated(maximize)
     return exported.to_json(record | {exported.MAXIMIZE: stated} if stated else record)
 
 

@@ -1,5 +1,7 @@
 """The directions in the files that we write."""
 
+import json
+
 import numpy as np
 import pyarrow.parquet as pq
 import pytest
@@ -44,6 +46,15 @@ def test_directions_follow_their_columns_through_pyarrow(tmp_path):
     write_points(front(("cost", "yield"), [False, True]), path := tmp_path / "a.parquet")
     pq.write_table(pq.read_table(path).select(["yield", "cost"]), path)
     assert invoke("hv", "-r", "0 3", path).stdout == "4.0\n"
+
+
+def test_directions_follow_their_objectives_when_json_keys_are_sorted(tmp_path):
+    write_points(front(("weight", "life"), [False, True]), path := tmp_path / "a.jsonl")
+    rows = map(json.loads, path.read_text().splitlines())
+    path.write_text("\n".join(json.dumps(row, sort_keys=True) for row in rows))
+    result = invoke("hv", "-r", "0 3", path)
+    assert (result.stdout, read_all(path).payloads) == ("4.0\n", PAYLOADS)
+    assert "maximising life," in result.stderr
 
 
 def test_exports_state_their_directions_or_say_that_they_cannot(tmp_path):

@@ -44,6 +44,25 @@ def test_a_pandas_index_is_no_objective(read, index, columns):
         assert read(text).points == POINTS, text
 
 
+@pytest.mark.parametrize("orient", ["columns", "index"])
+@pytest.mark.parametrize(
+    "index", [[0, 1, 2, 3], [0.5, -1, 1e-7, 2], pd.date_range("2020", periods=4)]
+)
+def test_numbers_and_dates_tell_which_keys_of_a_json_frame_are_its_rows(read, index, orient):
+    frame = pd.DataFrame(POINTS, index, ["cost", "mass"])
+    found = read(frame.to_json(orient=orient, date_format="iso"))
+    assert (found.points, found.names) == (POINTS, ("cost", "mass"))
+    assert "for columns" not in found.notes
+
+
+@pytest.mark.parametrize(("index", "columns"), [(list("wxyz"), ["cost", "mass"]), (None, None)])
+def test_a_json_frame_that_may_be_transposed_gets_a_remark(read, index, columns):
+    frame = pd.DataFrame(POINTS, index, columns)
+    labels = ", ".join(map(str, frame.index))
+    assert f"taking {labels} for columns" in read(frame.to_json(orient="index")).notes
+    assert read(frame.to_json(orient="columns")).points == POINTS
+
+
 @pytest.mark.parametrize("delimiter", " ,\t")
 @pytest.mark.parametrize("comments", ["# ", ""])
 def test_savetxt(tmp_path, delimiter, comments):

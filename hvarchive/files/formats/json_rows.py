@@ -2,12 +2,14 @@
 
 import json
 import re
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 from typing import Any, NamedTuple, NoReturn
 
 from hvarchive.errors import InputError
 from hvarchive.files.formats import exported
+from hvarchive.files.options import Notify
 from hvarchive.files.text.lines import LineBlock
+from hvarchive.names import listing
 
 POINT_KEYS = ("objectives", "point", "values", "fitness", "f")
 """The keys under which a row may hold its objectives together."""
@@ -17,6 +19,7 @@ _NAME_KEYS = ("columns", "names", "objectives")
 
 MAX_VALUE_CHARACTERS = 1 << 28
 _NOT_SPACE = re.compile(r"\S")
+_NUMBER_OR_DATE = re.compile(r"-?\d[-+\d.:eTZ]*")
 # A value that is cut short fails inside an open string, or within a few characters of the cut.
 _LONGEST_TOKEN = 16
 
@@ -128,7 +131,7 @@ def _refuse(source: str, line: int, cause: str) -> NoReturn:
     ) from None
 
 
-def document_rows(document: dict[str, Any]) -> list[Any] | None:
+def document_rows(document: dict[str, Any], source: str, notify: Notify) -> list[Any] | None:
     """Return the rows that the object holds, or None if it is itself a row."""
     if exported.OBJECTIVES in document and exported.PAYLOAD in document:
         return None
@@ -144,14 +147,24 @@ def document_rows(document: dict[str, Any]) -> list[Any] | None:
         return _wrapped_rows(document, tables[0])
     values = list(document.values())
     if values and all(isinstance(value, dict) for value in values):
-        if all(map(str.isdigit, document)) and not all(map(str.isdigit, values[0])):
+        outer_are_rows, inner_are_rows = map(_may_label_rows, (document, values[0]))
+        if outer_are_rows and not inner_are_rows:
             return [{"index": key, **row} for key, row in document.items()]
         if all(value.keys() == values[0].keys() for value in values):
+            if outer_are_rows == inner_are_rows:
+                notify(
+                    f"{source}: taking {listing(list(document))} for columns. If they label rows, "
+                    'save a list of rows instead, as pandas does with orient="records".'
+                )
             return [{name: column[key] for name, column in document.items()} for key in values[0]]
     is_columns = len(values) > 1 and all(isinstance(value, list) for value in values)
     if is_columns and len(set(map(len, values))) == 1:
         return [dict(zip(document, row, strict=True)) for row in zip(*values, strict=True)]
     return None
+
+
+def _may_label_rows(keys: Iterable[str]) -> bool:
+    return all(map(_NUMBER_OR_DATE.fullmatch, keys))
 
 
 def document_index(document: dict[str, Any]) -> list[Any]:

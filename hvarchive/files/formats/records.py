@@ -47,7 +47,7 @@ def open_json(
     items = JsonScanner(pieces, source, first_line).items()
     sample, unit, index = list(islice(items, SAMPLE_ROWS)), "line", []
     if len(sample) == 1 and not sample[0].set_number and isinstance(sample[0].value, dict):
-        rows = document_rows(sample[0].value)
+        rows = document_rows(sample[0].value, source, notify)
         if rows is not None:
             index = document_index(sample[0].value)
             items = (Item(number, row) for number, row in enumerate(rows, 1))
@@ -99,6 +99,8 @@ def _plan(
     ]
     keys = set(first) - {point_key} if isinstance(first, dict) else set()
     stated = first.get(exported.MAXIMIZE) if exported.PAYLOAD in keys else None
+    if isinstance(stated, dict):
+        stated = [stated.get(key) for _, key in inner]
     if maximize := exported.directions_in(stated, len(inner)):
         keys.remove(exported.MAXIMIZE)
     own_keys: Sequence[str] = ()
