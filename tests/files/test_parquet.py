@@ -1,6 +1,8 @@
 """What pandas and polars put in Parquet besides plain columns."""
 
 import io
+import subprocess
+import sys
 
 import numpy as np
 import pandas as pd
@@ -32,6 +34,22 @@ def test_a_named_index_is_a_payload_unless_it_is_asked_for(read, save):
     assert read(data, columns=("ribs", "mass")).points == [[4, 4.5], [7, 1]]
     assert read(data, names=("ribs", "mass")).points == [[4, 4.5], [7, 1]]
     assert sorted(read(data, objectives=3).points[1]) == [1, 3, 7]
+
+
+@pytest.mark.parametrize("is_index", [True, False], ids=["as the index", "as a column"])
+@pytest.mark.parametrize(
+    "labels",
+    [pd.interval_range(0.0, 2.0), pd.period_range("2020", periods=2, freq="M")],
+    ids=["intervals", "periods"],
+)
+def test_labels_that_pandas_stores_as_numbers_are_no_objectives(tmp_path, labels, is_index):
+    frame = pd.DataFrame(MEANS, labels.rename("bin"), ["cost", "mass"])
+    (frame if is_index else frame.reset_index()).to_parquet(path := tmp_path / "means.parquet")
+    # In this process, pandas has taught pyarrow its types.
+    command = [sys.executable, "-m", "hvarchive", "reduce", "-k", "2", "--format", "plain", path]
+    done = subprocess.run(command, capture_output=True, text=True, check=True)
+    assert done.stdout == '# objectives: ["cost", "mass"]\n1.5 4.5\n3.0 1.0\n'
+    assert "taking cost, mass as objectives, and not bin" in done.stderr
 
 
 @pytest.mark.parametrize("group_rows", [3, 250])

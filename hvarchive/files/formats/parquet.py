@@ -22,6 +22,7 @@ from hvarchive.files.text.lines import SAMPLE_ROWS
 
 _MOST_BATCH_ROWS = 1 << 13
 _DIRECTIONS_KEY = b"hvarchive.maximize"
+_PANDAS_LABEL_TYPES = (b"pandas.period", b"pandas.interval")
 
 
 def arrow(module: str = "pyarrow") -> Any:
@@ -31,7 +32,7 @@ def arrow(module: str = "pyarrow") -> Any:
 def open_parquet(file: IO[bytes], source: str, options: ReadOptions, notify: Notify) -> Contents:
     with library_faults(source, "Parquet"):
         reader = _reader(file, source)
-        index, maximize = pandas_index(reader.schema_arrow), _directions(reader.schema_arrow)
+        index, maximize = _labelling(reader.schema_arrow), _directions(reader.schema_arrow)
     tables = _tables(reader, source)
     first = next(tables, None)
     if first is None:
@@ -66,6 +67,18 @@ def _reader(file: IO[bytes], source: str) -> Any:
             f"{source} has a column of a type that pyarrow cannot read ({error}). Cast it before "
             "saving. For polars' Int128, that is frame.cast({pl.Int128: pl.Float64})."
         ) from None
+
+
+def _labelling(schema: Any) -> list[str]:
+    """Return the flattened columns of pandas' index, and of its labels that look like numbers."""
+    index = pandas_index(schema)
+    return [
+        part.name
+        for field in schema
+        if field.name in index
+        or (field.metadata or {}).get(b"ARROW:extension:name") in _PANDAS_LABEL_TYPES
+        for part in field.flatten()
+    ]
 
 
 def _directions(schema: Any) -> dict[str, bool]:
