@@ -5,6 +5,7 @@ import zipfile
 from pathlib import Path
 
 import openpyxl
+import pandas as pd
 import pytest
 
 from hvarchive import InputError
@@ -81,3 +82,38 @@ def test_results_that_were_given_to_xlsxwriter_are_believed(read):
 def test_a_far_away_cell_is_refused(read, place, value):
     with pytest.raises(InputError, match=r"far from the others.*Ctrl\+End"):
         read(workbook([1, 3], [3, 1], **{place: value}))
+
+
+def test_a_far_away_cell_in_an_ods_is_refused_as_such(read):
+    far = (
+        b'<table:table-row table:number-rows-repeated="1000000"><table:table-cell/>'
+        b"</table:table-row><table:table-row><table:table-cell table:number-columns-repeated="
+        b'"16000"/><table:table-cell office:value-type="float" office:value="1"/></table:table-row>'
+    )
+    end, file = b"</table:table>", io.BytesIO()
+    with zipfile.ZipFile(SAMPLES / "libreoffice.ods") as old, zipfile.ZipFile(file, "w") as new:
+        for name in old.namelist():
+            new.writestr(name, old.read(name).replace(end, far + end, 1))
+    with pytest.raises(InputError, match="far from the others"):
+        read(file.getvalue())
+
+
+def test_the_labels_that_pandas_merges_reach_every_row(read):
+    labels = [("a", 0), ("a", 0), ("a", 1), ("b", 1), ("b", 2)]
+    index = pd.MultiIndex.from_tuples(labels, names=["algorithm", "run"])
+    frame = pd.DataFrame({"cost": [1.5, 2, 3, 4, 5], "mass": 0.5}, index)
+    frame.to_excel(file := io.BytesIO(), engine="openpyxl")
+    found = read(file.getvalue())
+    assert found.points == frame.to_numpy().tolist()
+    assert [(payload["algorithm"], payload["run"]) for payload in found.payloads] == labels
+
+
+def test_cells_that_are_merged_for_looks_add_no_rows(read):
+    book = openpyxl.Workbook()
+    for row in (["cost", "mass"], [], [1, 3], [], [3, 1]):
+        book.active.append(row)
+    for cells in ("A1:A2", "B1:B2", "A3:A4", "B3:B4", "A5:A9", "F3:F5"):
+        book.active.merge_cells(cells)
+    book.save(file := io.BytesIO())
+    found = read(file.getvalue())
+    assert (found.points, found.lines) == ([[1, 3], [3, 1]], [3, 5])

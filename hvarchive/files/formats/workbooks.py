@@ -3,8 +3,12 @@
 import csv
 import io
 from collections.abc import Iterator
+from contextlib import contextmanager
 from dataclasses import replace
+from pathlib import Path
+from tempfile import TemporaryDirectory
 from typing import IO, Any
+from zipfile import ZipFile, is_zipfile
 
 from hvarchive.errors import InputError
 from hvarchive.files.chunks import Contents
@@ -31,7 +35,7 @@ def open_workbook(file: IO[bytes], source: str, options: ReadOptions, notify: No
     most_cells = max(_MOST_CELLS_IN_ANY_FILE, _MOST_CELLS_PER_BYTE * file.seek(0, io.SEEK_END))
     file.seek(0)
     with library_faults(source, "a workbook"):
-        book = calamine.CalamineWorkbook.from_filelike(file)
+        book = _book(calamine, file, source)
         names = list(book.sheet_names)
         hidden = {
             sheet.name
@@ -61,17 +65,48 @@ def open_workbook(file: IO[bytes], source: str, options: ReadOptions, notify: No
     return open_table(blocks, source, ".csv", replace(options, delimiter=","), notify)
 
 
-def _rows(book: Any, name: str, most_cells: int, source: str) -> Sheet:
+def _book(calamine: Any, file: IO[bytes], source: str) -> Any:
     try:
-        sheet = book.get_sheet_by_name(name)
+        return calamine.CalamineWorkbook.from_filelike(file)
+    except calamine.CalamineError:
+        if not (is_zipfile(file) and "content.xml" in ZipFile(file).namelist()):
+            raise
+    # An .ods is read whole as it is opened, and calamine says why that failed only given a path.
+    with TemporaryDirectory() as folder, _refusing_far_away_cells(source):
+        file.seek(0)
+        (path := Path(folder, "book.ods")).write_bytes(file.read())
+        return calamine.CalamineWorkbook.from_path(path)
+
+
+@contextmanager
+def _refusing_far_away_cells(source: str) -> Iterator[None]:
+    try:
+        yield
     except Exception as error:
         if "Cell limit exceeded" not in str(error):
             raise
-        raise _far_away_cell(f"{source}, sheet {name}") from None
+        raise _far_away_cell(source) from None
+
+
+def _rows(book: Any, name: str, most_cells: int, source: str) -> Sheet:
+    with _refusing_far_away_cells(f"{source}, sheet {name}"):
+        sheet = book.get_sheet_by_name(name)
     row, column = sheet.end or (0, 0)
     if (row + 1) * (column + 1) > most_cells:
         raise _far_away_cell(f"{source}, sheet {name}")
-    return list(sheet.to_python(skip_empty_area=False))
+    rows = list(sheet.to_python(skip_empty_area=False))
+    for (top, left), (bottom, _) in sheet.merged_cell_ranges or ():
+        _fill_down(rows, top, bottom, left)
+    return rows
+
+
+def _fill_down(rows: Sheet, top: int, bottom: int, column: int) -> None:
+    """Give a merged label to each of its rows of numbers. pandas writes a MultiIndex so."""
+    for row in range(top + 1, min(bottom + 1, len(rows))):
+        pair = rows[row - 1 : row + 1]
+        if rows[row][column : column + 1] != [""] or not all(_has_numbers([each]) for each in pair):
+            return
+        rows[row][column] = rows[top][column]
 
 
 def _far_away_cell(source: str) -> InputError:
