@@ -33,7 +33,8 @@ def _select_word(word: str, names: Sequence[str], count: int, flag: str) -> list
         return matches
     if len(word.split()) > 1:
         return select(word.split(), names, count, flag)
-    known = f"The names are {listing(names)}" if any(names) else "There are no names"
+    shown = list(filter(None, names))
+    known = f"The names are {listing(shown)}" if shown else "There are no names"
     raise InputError(
         f"{flag} has the unknown name {word!r}. {known}; positions run from 1 to {count}."
     )

@@ -101,6 +101,7 @@ def test_doubt_names_its_line_and_the_flag_that_settles_it(read, text, complaint
         ('a,b,n\n1,2,"open\n3,4,x\n', {}, "line 2: a quotation mark is never closed"),
         ("1 2\n" * 300 + "1,5 2\n", {}, "line 301.*--decimal"),
         (CLEAN, {"columns": ("weight",)}, "unknown name 'weight'. The names are cost, mass"),
+        (",a,b\n0,1,2\n", {"columns": ("c",)}, "The names are a, b;"),
         (CLEAN, {"columns": ("0",)}, "positions run from 1 to 2"),
         (CLEAN, {"columns": ("1", "cost")}, "position 1 twice"),
         (CLEAN, {"objectives": 3}, r"expected 3 objectives, but found 2 \(cost, mass\)"),
