@@ -44,12 +44,12 @@ def test_the_log_is_measured_without_what_does_not_count(runs, daemon, write):
 
 
 def test_a_thinned_log_keeps_its_evaluations_in_place(runs, daemon):
-    points = np.random.default_rng(1).random((60_000, 2))
+    points = np.random.default_rng(1).random((70_000, 2))
     with daemon.client("long") as client:
         client.create([1, 1])
         client.push(points)
         assert client.status().log["dropped"] > 5_000
-    for count in (300, 5_000, 60_000):
+    for count in (300, 5_000, 70_000):
         result, figures = runs("long", "--evaluations", count)
         expected = moocore.hypervolume(points[:count], ref=[1, 1])
         assert figures == [(count, pytest.approx(expected, rel=1e-12))]
