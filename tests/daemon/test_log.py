@@ -322,6 +322,22 @@ def test_after_a_move_the_history_is_one_line_under_the_present_reference(log_by
     assert bench.updates()[-1]["status"]["reference_moves"] == status["reference_moves"] > 10
 
 
+def test_a_push_just_after_a_move_is_stored_whole_or_not_at_all():
+    bench = Bench({"default": {"warmup": 2}})
+    push(bench, [[0, 8], [4, 0]])
+    commit, stored = bench.store.commit, []
+
+    def commit_and_count(changes):
+        commit(changes)
+        stored.extend((each.records["state"][0]["next_id"], each.logged) for each in changes)
+
+    bench.store.commit = commit_and_count
+    bench.send("push", points=[[-1, 50]])
+    bench.send("push", points=[[1, 1]], violations=[1])
+    bench.settle()
+    assert [(next_id, logged.block.end_id) for next_id, logged in stored] == [(3, 3), (4, 4)]
+
+
 def test_a_move_alone_is_no_improvement():
     bench = Bench({"default": {"capacity": 2, "warmup": 2}})
     push(bench, [[0, 8], [4, 0]])

@@ -41,7 +41,9 @@ class Changes:
                     "gain": gain,
                 }
 
-        if durable.is_dirty and (is_slow or not _is_one_point(durable, asked)):
+        # Whatever yields after it has taken a point must not leave earlier pushes uncommitted.
+        may_yield = is_slow or durable.has_reference_moved or not _is_one_point(durable, asked)
+        if durable.is_dirty and may_yield:
             yield None
         points, violations = points_of(durable, asked, limits), asked.get("violations")
         payloads = payloads_of(durable, asked.get("payloads"), len(points), limits)
