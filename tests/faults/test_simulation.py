@@ -5,17 +5,38 @@ from collections import Counter
 
 import pytest
 
+from hvarchive.archive import replay
 from hvarchive.daemon.requests.catalog import Catalog
+from hvarchive.daemon.state.durable import DurableArchive
 from hvarchive.daemon.state.resends import ResendRecords
-from hvarchive.store import log, store
+from hvarchive.store import log, store, thinning
 from hvarchive.store.changes import NetChange
 from tests.support.simulation import World
 
 STEPS = 200
-QUICK_SEEDS = 6
+QUICK_SEEDS = 12
+# A deliberate fault ends the run at the first seed that shows it.
+MOST_SEEDS_FOR_A_FAULT = 60
 MUST_HAPPEN = (
     "points",
-    "retractions",
+    "retract",
+    "rebuild",
+    "remove",
+    "reset",
+    "resize",
+    "set_reference",
+    "changes of directions",
+    "changes predicted under given",
+    "changes predicted under follow",
+    "changes predicted under auto",
+    "changes predicted under fitted",
+    "changes checked by invariants",
+    "moves",
+    "strays",
+    "idle points retracted",
+    "thinnings",
+    "partial rebuilds",
+    "rebuilds compared",
     "resends recognised",
     "lost or delayed",
     "crash between turns",
@@ -57,18 +78,22 @@ def test_one_seed_is_one_history():
     assert first.decided == second.decided
 
 
-@pytest.mark.parametrize(
-    ("owner", "name", "broken"),
-    [
-        (ResendRecords, "earlier_answer", lambda self, ticket: None),
-        (ResendRecords, "is_resend", lambda self, message: False),
-        (Catalog, "reload", lambda self, queue: None),
-        (NetChange, "left", lambda self: []),
-        (log.ArchiveLog, "append", lambda self, *arguments: None),
-    ],
-    ids=["no receipts", "resends disowned", "no rollback", "evictions not stored", "no log"],
-)
-def test_broken_code_is_caught(monkeypatch, owner, name, broken):
-    monkeypatch.setattr(owner, name, broken)
+FAULTS = {
+    "no receipts": (ResendRecords, "earlier_answer", lambda self, ticket: None),
+    "resends disowned": (ResendRecords, "is_resend", lambda self, message: False),
+    "no rollback": (Catalog, "reload", lambda self, queue: None),
+    "evictions not stored": (NetChange, "left", lambda self: []),
+    "no log": (log.ArchiveLog, "append", lambda self, *arguments: None),
+    "log outlasts a reset": (log.ArchiveLog, "erase", lambda self: None),
+    "members thinned first": (thinning._Thinning, "_drop_former", lambda self: False),
+    "removals forgotten": (DurableArchive, "note_removal", lambda self, member: None),
+    "references forgotten": (DurableArchive, "note_derivations", lambda self, requests: None),
+    "directions forgotten": (replay, "flip", lambda points, maximize: points),
+}
+
+
+@pytest.mark.parametrize("fault", FAULTS)
+def test_broken_code_is_caught(monkeypatch, fault):
+    monkeypatch.setattr(*FAULTS[fault])
     with pytest.raises(AssertionError):
-        simulate(range(QUICK_SEEDS))
+        simulate(range(MOST_SEEDS_FOR_A_FAULT))

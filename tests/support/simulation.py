@@ -2,29 +2,36 @@
 
 Frames are lost, repeated and reordered. The daemon crashes before and after commits, its disk
 refuses writes, and its offloaded work ends late. The rules are checked after every step, against
-an oracle that sees each answer the daemon ever made.
+a model that sees each answer the daemon ever made.
 """
 
 import random
 from collections import Counter
 from concurrent.futures import Future
+from unittest import mock
 
 import msgpack
 import numpy as np
+import pytest
 
-from hvarchive import StorageError, UnreachableError
 from hvarchive.client.results import Status
 from hvarchive.client.session.mirror import Mirror
-from hvarchive.client.session.operations import Session
 from hvarchive.daemon.context import run_now
+from hvarchive.daemon.state.durable import DurableArchive
 from hvarchive.protocol.limits import Limits
 from hvarchive.protocol.operations import Role
 from hvarchive.store.store import Store
-from tests.support.oracle import OracleArchive
+from tests.support.following import Seen
+from tests.support.model import Model
 from tests.support.service import Bench
+from tests.support.simulated_clients import CAPACITIES, Wire, Worker, front_of
 
 # Whole numbers keep every sum exact, and make ties common.
-REFERENCE = [40, 40, 40]
+REFERENCE = (40, 40, 40)
+# Seeds go through these in turn: a whole log, one that is soon full, and none.
+REFERENCES, LOG_SIZES = (REFERENCE, "follow", "auto", "follow"), (10**9, 3000, 10**9, 3000, 0)
+# Of a full log, no fewer of the newest entries are in its newest quarter, and no more near it.
+SURELY_WHOLE, PERHAPS_WHOLE = 3, 32
 OUTCOMES = ("accepted", "crowded", "dominated", "duplicate")
 
 
@@ -32,87 +39,8 @@ class Crash(BaseException):
     pass
 
 
-class Wire:
-    def __init__(self, world):
-        self.world, self.frames = world, []
-
-    def deliver(self):
-        """Each frame is delivered, kept for later, both, or neither."""
-        happens, waiting = self.world.happens, self.frames
-        self.frames = [frame for frame in waiting if happens("delayed or repeated")]
-        return [frame for frame in waiting if not happens("lost or delayed")]
-
-
-class Worker:
-    def __init__(self, world, name):
-        self.world, self.name, self.random = world, name, world.random
-        self.session = Session("tcp://daemon:1", "default", 3.0, name, name)
-        self.out, self.back = Wire(world), Wire(world)
-        self.sent = 0
-        # By the serial number in its payload, each point that the caller was told is not stored.
-        self.unsent = set()
-        self.is_done = False
-        self._life, self._is_met = self._live(), lambda: True
-
-    def step(self):
-        for frame in [*self.back.deliver(), None]:
-            self.session.advance(self.world.bench.now, frame)
-        if not self.is_done and self._is_met():
-            self._is_met = next(self._life, None)
-            self.is_done = self._is_met is None
-        self.out.frames += self.session.tracker.outbox
-        self.session.tracker.outbox.clear()
-
-    def _live(self):
-        while self.world.is_stormy:
-            act = self.random.choice([self._push] * 4 + [self._submit] * 3 + [self._other])
-            yield from self._noting_failure(act())
-            yield lambda: True
-        yield from self._noting_failure(self.session.flush())
-
-    def _noting_failure(self, steps):
-        try:
-            yield from steps
-        except (StorageError, UnreachableError) as error:
-            self.world.counts[type(error).__name__] += 1
-            if error.unsent is not None:
-                self.unsent.update(serial for _, serial in error.unsent.payloads)
-
-    def _new_point(self):
-        x, y = self.random.randrange(12), self.random.randrange(12)
-        self.sent += 1
-        level = 45 - self.world.oracle.next_id // 25 + self.random.randrange(3)
-        return [x, y, level - x - y], [self.name, self.sent - 1]
-
-    def _push(self):
-        drawn = [self._new_point() for _ in range(self.random.choice([1, 1, 4, 30]))]
-        points, payloads = zip(*drawn, strict=True)
-        result = yield from self.session.push(list(points), payloads)
-        decided = [self.world.decided[tuple(payload)] for payload in payloads]
-        assert list(zip(result.ids.tolist(), result.outcomes, strict=True)) == decided
-
-    def _submit(self):
-        for _ in range(self.random.randrange(1, 8)):
-            yield from self.session.submit(*self._new_point(), 0.0, self.world.bench.now) or ()
-
-    def _other(self):
-        if (draw := self.random.random()) < 0.3:
-            yield from self.session.resize(self.random.randrange(3, 9))
-        elif draw < 0.5 and (members := list(self.world.oracle.members)):
-            is_undo = bool(self.world.retracted) and self.random.random() < 0.3
-            chosen = self.random.choice(sorted(self.world.retracted) if is_undo else members)
-            yield from self.session.retract([chosen], None, is_undo)
-        elif draw < 0.6:
-            start = max(0, self.world.oracle.next_id - 20)
-            log = yield from self.session.evaluations(start, 10, True)
-            assert [self.world.decided[tuple(each)][0] for each in log.payloads] == log.ids.tolist()
-        else:
-            snapshot = yield from self.session.snapshot()
-            assert front_of(snapshot) == self.world.fronts[snapshot.sequence]
-
-
-def front_of(members):
-    return dict(zip(members.ids.tolist(), map(tuple, members.points.tolist()), strict=True))
+def ids_in(request):
+    return set(np.frombuffer(request["ids"], np.int64).tolist())
 
 
 class World:
@@ -130,20 +58,30 @@ class World:
             "outage": choice([0.0, 0.005]),
         }
         self._offloaded, self._down_until = [], 0.0
-        settings = {"reference": REFERENCE, "capacity": 6, "engine": choice([None, "sweep"])}
+        self._log_bytes = LOG_SIZES[seed % len(LOG_SIZES)]
+        settings = {
+            "reference": REFERENCES[seed % len(REFERENCES)],
+            "capacity": choice(CAPACITIES),
+            "warmup": choice([2, 8]),
+        }
+        self.model = Model(*settings.values())
         self.bench = Bench(
-            {"default": settings},
-            limits=Limits(batch_points=choice([2, 5]), backlog_bytes=choice([9000, 10**6])),
+            {"default": settings | {"engine": choice([None, "sweep"])}},
+            limits=Limits(
+                batch_points=choice([2, 5]),
+                backlog_bytes=choice([9000, 10**6]),
+                log_bytes=self._log_bytes,
+            ),
             slice_effort=choice([1, 10**7]),
             turn_seconds=choice([0, 0.02, 0.02]),
             offload=self._offload,
         )
         self._meddle_with_commits()
-        self.oracle = OracleArchive(REFERENCE, 6)
         # (id, outcome) by payload; the first answer by client and batch; the front by sequence.
         self.decided, self._answers, self.fronts = {}, {}, {0: {}}
         self._payloads, self._last_serial, self._asked = {}, {}, {}
-        self._points, self.retracted = [], set()
+        # By client and batch, the archive just after that change. Ids below are on the disk.
+        self._seen, self._checked_id = {}, 0
         self.workers = {name: Worker(self, name) for name in "abc"}
         self._mirror, self._updates = Mirror(True), Wire(self)
 
@@ -154,6 +92,20 @@ class World:
         return False
 
     def run(self, steps):
+        finish_change = DurableArchive.finish_change
+
+        def look_and_finish(durable, answer, ticket):
+            front, status = front_of(durable.archive.members()), durable.archive.status()
+            spared = frozenset(getattr(status, "spared", None) or ())
+            seen = Seen(front, durable.archive.reference, status.reference_moves, spared)
+            self._seen[ticket.client, ticket.batch] = seen
+            finish_change(durable, answer, ticket)
+
+        with mock.patch.object(DurableArchive, "finish_change", look_and_finish):
+            self._run(steps)
+        return self.counts + self.model.counts + Counter(points=self.model.next_id)
+
+    def _run(self, steps):
         for _ in range(steps):
             self._step()
         self.is_stormy = False
@@ -167,15 +119,8 @@ class World:
             assert stored | worker.unsent == set(range(worker.sent)), "a point vanished unreported"
         for _ in range(60):
             self._step()
-        assert front_of(self._mirror.front()) == self.oracle.members
-        if self._points:
-            log = self.bench.store.read_log("default", 0, 2**30, payloads=True)
-            assert (log.points.tolist(), log.payloads) == (self._points, [*self._payloads.values()])
-            assert [OUTCOMES[code] for code in log.outcomes] == [
-                o for _, o in self.decided.values()
-            ]
+        assert front_of(self._mirror.front()) == self.model.members
         assert self.bench.service.backlog.waiting_ids((b"a",)) == []
-        return self.counts + Counter(points=self.oracle.next_id)
 
     def _step(self):
         bench = self.bench
@@ -240,59 +185,110 @@ class World:
         key = request.get("client"), request.get("batch")
         if not reply["ok"]:
             code = reply["error"]["code"]
-            assert code in ("storage", "busy", "out_of_order", "stale"), reply
+            assert code in ("storage", "busy", "out_of_order", "stale") or self._is_wrong(
+                request
+            ), reply
             assert code != "storage" or key not in self._answers, "a stored batch was disowned"
         elif key in self._answers:
             self.counts["resends recognised"] += 1
             assert reply == self._answers[key], "a resend got another answer"
         elif "batch" in request:
             self._answers[key] = reply
-            if request["op"] == "resize":
-                self.oracle.resize(request["capacity"])
-            elif request["op"] == "retract":
-                self._witness_retraction(request)
-            else:
-                self._witness_push(request, reply)
-            assert reply["hypervolume"] == self.oracle.hypervolume
-            self.fronts[reply["sequence"]] = dict(self.oracle.members)
+            self._witness_change(request, reply, self._seen[key])
+            self._check_hypervolume(reply["hypervolume"])
+            self.fronts[reply["sequence"]] = self.model.members
 
-    def _witness_retraction(self, request):
-        chosen = set(np.frombuffer(request["ids"], np.int64).tolist())
-        self.retracted = self.retracted - chosen if request["undo"] else self.retracted | chosen
-        self.counts["retractions"] += 1
-        self.oracle = OracleArchive(REFERENCE, self.oracle.capacity)
-        for point_id, point in enumerate(self._points):
-            if point_id not in self.retracted:
-                self.oracle.add(point)
-            self.oracle.next_id = point_id + 1
+    def _is_wrong(self, request):
+        """Other workers may have changed the archive since this one chose its request."""
+        if request["op"] == "retract":
+            return not all(map(self.model.can_retract, ids_in(request)))
+        return request["op"] == "remove" and request["member"] not in self.model.members
 
-    def _witness_push(self, request, reply):
-        assert reply["first_id"] == self.oracle.next_id, "a batch was lost or counted twice"
+    def _witness_change(self, request, reply, seen):
+        model, op = self.model, request["op"]
+        self.counts[op] += 1
+        reference, capacity, maximize = (
+            tuple(value) if isinstance(value := request.get(name), list) else value
+            for name in ("reference", "capacity", "maximize")
+        )
+        if op == "push":
+            self._witness_push(request, reply, seen)
+        elif op == "resize":
+            model.resize(capacity, seen)
+        elif op == "remove":
+            model.remove(request["member"], seen)
+        elif op == "set_reference":
+            model.set_reference(reference, seen)
+        elif op == "retract":
+            model.retract(ids_in(request), request["undo"], seen)
+        elif op == "rebuild":
+            model.rebuild(reference, capacity, maximize, seen)
+        else:
+            model.reset(seen)
+
+    def _witness_push(self, request, reply, seen):
+        assert reply["first_id"] == self.model.next_id, "a batch was lost or counted twice"
         points = np.frombuffer(request["points"]).reshape(-1, 3).astype(int).tolist()
-        payloads = msgpack.unpackb(request["payloads"])
-        for point, (name, serial), code in zip(points, payloads, reply["outcomes"], strict=True):
+        outcomes = [OUTCOMES[code] for code in reply["outcomes"]]
+        pairs = zip(msgpack.unpackb(request["payloads"]), outcomes, strict=True)
+        for point_id, ((name, serial), outcome) in enumerate(pairs, reply["first_id"]):
             assert serial > self._last_serial.get(name, -1), "a client's points changed order"
-            self._last_serial[name], point_id = serial, self.oracle.next_id
-            assert OUTCOMES[code] == self.oracle.add(point)
-            self.decided[name, serial] = point_id, OUTCOMES[code]
+            self._last_serial[name] = serial
+            self.decided[name, serial] = point_id, outcome
             self._payloads[point_id] = msgpack.packb([name, serial])
-            self._points.append(point)
+        self.model.push(points, outcomes, seen)
+
+    def _check_hypervolume(self, hypervolume):
+        rounding = 1e-9 if self.model.setting in ("follow", "auto") else 0
+        assert hypervolume == pytest.approx(
+            float(self.model.hypervolume), rel=rounding, abs=rounding
+        )
 
     def _check_store_and_memory(self):
-        archive = Store(self.bench.database).load()["default"]
+        model, status = self.model, self._status()
+        archive = (store := Store(self.bench.database)).load()["default"]
         stored = archive.members
-        (logged,) = self.bench.database.execute("SELECT total(size) FROM log").fetchone()
-        assert logged == archive.log_totals.entries == self.oracle.next_id, "the log differs"
         assert [(member, tuple(np.frombuffer(point)), data) for member, point, data in stored] == [
-            (member, point, self._payloads[member]) for member, point in self.oracle.members.items()
+            (member, point, self._payloads[member]) for member, point in model.members.items()
         ], "the disk differs from what was answered"
-        status = self._status()
-        assert (status.received, status.hypervolume, status.capacity, status.discrepancy) == (
-            self.oracle.next_id - len(self.retracted),
-            self.oracle.hypervolume,
-            self.oracle.capacity,
+        self._check_log(store, archive.log_totals)
+        reference = status.reference and tuple(status.reference)
+        assert (status.received, reference, status.capacity, status.discrepancy) == (
+            model.received,
+            model.reference,
+            model.capacity,
             None,
         ), "status differs from what was answered"
+        assert status.log["dropped"] == len(model.points) - len(model.logged)
+        self._check_hypervolume(status.hypervolume)
+
+    def _check_log(self, store, totals):
+        model, entries = self.model, {}
+        if log := store.read_log("default", 0, 2**30, payloads=True):
+            outcomes = map(OUTCOMES.__getitem__, log.outcomes)
+            rows = zip(map(tuple, log.points.tolist()), outcomes, log.payloads, strict=True)
+            entries = dict(zip(log.ids.tolist(), rows, strict=True))
+        due = model.logged | {each for each in model.points if each >= self._checked_id}
+        assert (entries.keys() - due, len(entries)) == (set(), totals.entries), "the log differs"
+        for each, entry in entries.items():
+            assert entry == (model.points[each], model.outcomes[each], self._payloads[each])
+        model.logged, self._checked_id = set(entries), model.next_id
+        assert totals.bytes <= self._log_bytes
+        if self._log_bytes and (gone := due - model.logged):
+            self.counts["thinnings"] += 1
+            assert totals.bytes > self._log_bytes / 2, "the log was thinned with room to spare"
+            assert max(gone) < model.next_id - SURELY_WHOLE, "the newest quarter was thinned"
+            older = sorted(entries)[:-PERHAPS_WHOLE]
+            # A rebuild can make a member of any entry, which may then count as a former one.
+            once = set().union(*self.fronts.values())
+            worths = (max(self._worth(each), 2 * (each in once)) for each in older)
+            least_kept = min(worths, default=len(OUTCOMES))
+            assert max(map(self._worth, gone)) <= least_kept, "the log was thinned out of order"
+
+    def _worth(self, point_id):
+        if point_id in self.model.members:
+            return 3
+        return {"accepted": 2, "crowded": 1}.get(self.model.outcomes[point_id], 0)
 
     def _status(self):
         return Status.from_wire(self.bench.service.catalog.find("default").durable.status)
@@ -303,6 +299,6 @@ class World:
             if update := mirror.apply(msgpack.unpackb(frame, strict_map_key=False)):
                 assert front_of(mirror.front()) == self.fronts[update.sequence]
         if mirror.is_stale:
-            members = self.oracle.members
+            members = self.model.members
             points = np.array(list(members.values()), float).reshape(-1, 3)
             mirror.restart(self._status(), np.array(list(members), np.int64), points)
