@@ -1,11 +1,11 @@
 """A study's data folder: its lock, and the evaluations' folders that are kept.
 
     folders/running-HOST-PID-TOKEN/N    under way
-    folders/evaluation-ID               a member's, for as long as it is one
+    folders/evaluation-ID               a member's, or a runner-up's
     folders/failed-ID                   one of the latest failures
 
 Runs that share the folder need no agreement: a folder gets its name once its result is stored, and
-is deleted only if it was there before the members were read, and is not among them.
+is judged only by an archive that was read after the folder was found.
 """
 
 import fcntl
@@ -25,6 +25,7 @@ from typing import IO, Self
 from hvarchive.client.client import Client
 from hvarchive.errors import HvarchiveError, StorageError
 from hvarchive.store.folder import unusable
+from hvarchive.study.runners_up import RunnersUp
 
 KEPT_FAILURES = 20
 
@@ -65,6 +66,7 @@ class Folders:
     def __init__(self, data_dir: Path, client: Client, keeps_all: bool, is_owner: bool) -> None:
         self.path = data_dir.absolute() / "folders"
         self._client, self._keeps_all = client, keeps_all
+        self._runners_up = RunnersUp(client)
         self._running = self.path / f"running-{run_name()}"
         self._numbers = itertools.count()
         try:
@@ -118,15 +120,17 @@ class Folders:
     def _tidy(self) -> None:
         if self._keeps_all:
             return
-        # After a failure the next round tries again.
-        with suppress(HvarchiveError, OSError):
+        try:
             found = [kept for path in self.path.iterdir() if (kept := _KEPT.fullmatch(path.name))]
-            members = set(self._client.snapshot(contributions=False, payloads=False).ids.tolist())
+            results = {int(kept[2]): kept[0] for kept in found if kept[1] == "evaluation"}
+            unwanted = [self.path / results[id_] for id_ in self._runners_up.unwanted(set(results))]
             failures = [self.path / kept[0] for kept in found if kept[1] == "failed"]
             failures.sort(key=lambda path: (path.stat().st_ctime_ns, path.name))
-            others = [k[0] for k in found if k[1] == "evaluation" and int(k[2]) not in members]
-            for path in [*failures[:-KEPT_FAILURES], *map(self.path.joinpath, others)]:
-                shutil.rmtree(path, ignore_errors=True)
+        except (HvarchiveError, OSError):
+            self._is_untidy.set()  # The next round tries again.
+            return
+        for path in [*failures[:-KEPT_FAILURES], *unwanted]:
+            shutil.rmtree(path, ignore_errors=True)
 
 
 def _has_ended(run: re.Match[str], folder: Path) -> bool:

@@ -97,7 +97,7 @@ def test_failures_are_logged_and_only_some_folders_are_kept(study):
     front = read_front(study.data / "front.csv")
     assert [(float(row["x"]), int(row["n"])) for row in front] == sorted(best)
     assert {path.name for path in (study.data / "folders").iterdir()} == {
-        *(f"evaluation-{int(row['id']):06}" for row in front),
+        *(f"evaluation-{id_:06}" for id_ in set(range(60)) - set(failed)),
         *(f"failed-{id_:06}" for id_ in failed[-KEPT_FAILURES:]),
     }
 
