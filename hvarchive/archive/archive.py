@@ -29,12 +29,12 @@ from hvarchive.archive.inputs import is_number, plain_floats, read_count, read_f
 from hvarchive.archive.interrupts import HeldInterrupt
 from hvarchive.archive.picking import pick_row
 from hvarchive.archive.preferences import Bounds, Weights
+from hvarchive.archive.reference.warmup import no_reference_yet
 from hvarchive.archive.results import BatchResult, Members, Result, read_ids
 from hvarchive.archive.selection import select
 from hvarchive.archive.settings import Settings
 from hvarchive.archive.state import ArchiveState
 from hvarchive.archive.status import ArchiveStatus, read_status
-from hvarchive.archive.warmup import no_reference_yet
 from hvarchive.archive.whole_set import finite_points
 from hvarchive.arrays import ByName, Floats, Ids, Records
 from hvarchive.engines.base import Engine

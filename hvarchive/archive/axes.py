@@ -1,10 +1,13 @@
-"""The way between the user's directions and the engines' minimisation."""
+"""The way between the user's values and the engines' minimised ones."""
 
+import sys
 from collections.abc import Sequence
 from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
+
+from hvarchive.arrays import Floats
 
 
 def flip(values: NDArray[Any], maximize: bool | Sequence[bool]) -> NDArray[Any]:
@@ -16,3 +19,8 @@ def flip(values: NDArray[Any], maximize: bool | Sequence[bool]) -> NDArray[Any]:
 
 def flip_point(point: Sequence[Any], maximize: Sequence[bool]) -> list[Any]:
     return [-value if flipped else value for value, flipped in zip(point, maximize, strict=True)]
+
+
+def nearest_floats(points: Any) -> Floats:
+    """Exact fractions may lie beyond every double."""
+    return np.asarray(np.clip(points, -sys.float_info.max, sys.float_info.max), dtype=np.float64)

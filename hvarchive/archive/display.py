@@ -7,10 +7,10 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from hvarchive.archive.axes import flip
+from hvarchive.archive.axes import flip, nearest_floats
 from hvarchive.archive.designs import design_columns
-from hvarchive.archive.picking import failed_rows, pick_row
-from hvarchive.archive.reference import nearest_floats
+from hvarchive.archive.picking import pick_row
+from hvarchive.archive.reference.core import find_core
 from hvarchive.archive.results import Members
 from hvarchive.archive.status import ArchiveStatus
 from hvarchive.arrays import Rows
@@ -75,7 +75,7 @@ class FrontView:
         count, titles = len(self.members), list(map(as_markup, self._titles))
         notes, traces = [f"{_members(count)}, hypervolume {self._hypervolume()}"], []
         if count:
-            sound = np.flatnonzero(~failed_rows(self._points, self._maximize))
+            sound = np.flatnonzero(~find_core(flip(self._points, self._maximize)).is_failed)
             rows = self._spread(sound, MOST_DRAWN)
             traces = self._lines(rows, titles) if len(titles) > 3 else self._markers(rows)
             if len(sound) < count:

@@ -6,11 +6,10 @@ from weakref import WeakKeyDictionary
 
 import numpy as np
 
-from hvarchive.archive.axes import flip
+from hvarchive.archive.axes import flip, nearest_floats
 from hvarchive.archive.predictions import read_predictions
-from hvarchive.archive.reference import nearest_floats
+from hvarchive.archive.reference.warmup import no_reference_yet
 from hvarchive.archive.state import ArchiveState
-from hvarchive.archive.warmup import no_reference_yet
 from hvarchive.archive.whole_set import check_no_overflow
 from hvarchive.geometry.region.boxes import region_boxes
 from hvarchive.geometry.region.expectation import BoxTable

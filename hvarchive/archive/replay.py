@@ -55,6 +55,9 @@ class Replay:
         progress, tally = self.state.progress(), self.state.tally
         for name, true_id in self._true_ids.items():
             progress[name] = progress[name] and progress[name] | {"id": true_id}
+        if tally.spared:
+            fresh_ids, true_ids = self._members_ids()
+            progress["spared"] = true_ids[np.isin(fresh_ids, tally.spared)].tolist()
         return progress | {"next_id": next_id, "mark_id": next_id - (tally.next_id - tally.mark_id)}
 
     def _members_ids(self) -> Ids:

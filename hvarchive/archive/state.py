@@ -8,25 +8,32 @@ import math
 import sys
 from dataclasses import replace
 from fractions import Fraction
-from operator import add, lt
+from operator import add
 from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
 
-from hvarchive.archive import stopping, warmup
-from hvarchive.archive.axes import flip, flip_point
+from hvarchive.archive import stopping
+from hvarchive.archive.axes import flip, flip_point, nearest_floats
 from hvarchive.archive.batch import Batch, invalid_reason
 from hvarchive.archive.declaration import FOLLOW, is_derived
 from hvarchive.archive.payloads import own
-from hvarchive.archive.penalties import ROUND_FACTOR, penalty_rows
-from hvarchive.archive.reference import nearest_floats, widen_reference
+from hvarchive.archive.reference import following, warmup
 from hvarchive.archive.results import OUTCOMES, Members, Result
 from hvarchive.archive.settings import Settings
 from hvarchive.archive.tally import Tally
 from hvarchive.archive.whole_set import check_no_overflow
-from hvarchive.arrays import Codes, Ids
-from hvarchive.engines.base import ACCEPTED, INFEASIBLE, INVALID, UNDECIDED, UNLESS_NEW, Engine
+from hvarchive.arrays import Ids
+from hvarchive.engines.base import (
+    ACCEPTED,
+    CROWDED,
+    INFEASIBLE,
+    INVALID,
+    NO_PAUSE,
+    UNDECIDED,
+    Engine,
+)
 from hvarchive.engines.choice import engine_class
 
 # A front is established at this many members, or when it fills a capacity of at least the second.
@@ -108,10 +115,8 @@ class ArchiveState:
             return None
         if settings.maximize:
             row = flip_point(row, settings.directions(len(row)))
-        if tally.magnitudes is not None and not all(map(lt, row, engine.reference)):
-            is_near = max(row) <= ROUND_FACTOR or not self._penalties(np.array([row])).any()
-            if not is_near or (settings.reference == FOLLOW and not engine.is_covered(row)):
-                return None
+        if tally.magnitudes is not None and following.may_need_more(row, tally, engine, settings):
+            return None
         point_id = tally.next_id
         try:
             code = engine.add(row, point_id)
@@ -122,6 +127,7 @@ class ArchiveState:
                 self._note_one_joined(point_id, row, payload)
                 result.removed = removed = tuple(self.collect_departures())
                 tally.least_violating = None
+                tally.until_look -= 1
                 if len(removed) > 2:
                     self._note_displacement(point_id, len(engine) + len(removed) - 1, len(engine))
             elif code == INVALID:
@@ -153,19 +159,24 @@ class ArchiveState:
     def _take_rows(self, batch: Batch, effort: int) -> None:
         engine = self.rebuild(batch.points.shape[1], None) if self.engine is None else self.engine
         tally, start, batch.departed = self.tally, batch.done, []
-        if is_moving := self.move_due_in is batch:
-            gained = self.volume - batch.volume_before
-            engine = self._follow(engine, batch.minimised[start])
-            batch.volume_before = self.volume - gained
-        stop = start + (1 if is_moving else self._most_rows(len(batch) - start))
+        stop = start + self._most_rows(len(batch) - start)
         points, codes = batch.minimised[start:stop], batch.codes[start:stop].copy()
-        penalties = None
+        penalties, pause, size_before = None, NO_PAUSE, len(engine)
         if tally.magnitudes is not None:
-            penalties = self._screen(points, codes, may_move=not is_moving)
+            penalties = following.screen(points, codes, tally, engine, self.settings)
+            pause = following.pause_for(tally, engine)
         volumes, sizes = np.empty(len(codes), points.dtype), np.empty(len(codes), np.int64)
-        size_before = len(engine)
-        done = engine.add_many(points, tally.next_id, codes, volumes, effort, sizes)
-        self.move_due_in = None if done else batch
+        done = engine.add_many(points, tally.next_id, codes, volumes, effort, sizes, pause)
+        if done == 0:
+            if not self._look_before_row(batch):
+                return
+            assert self.engine is not None
+            engine, codes[0], size_before = self.engine, UNDECIDED, self.size
+            done = engine.add_many(points[:1], tally.next_id, codes[:1], volumes, effort, sizes)
+            engine.spare(tally.spared or [])
+            following.note_look_volume(tally, engine)
+            if penalties is not None:
+                penalties[0] &= (points[0] >= engine.reference).any()
         codes, batch.done = codes[:done], start + done
         batch.codes[start : batch.done] = codes
 
@@ -176,6 +187,7 @@ class ArchiveState:
         if penalties is not None:
             tally.penalties += int((penalties[:done] & (codes < INFEASIBLE)).sum())
         if counts[ACCEPTED]:
+            tally.until_look -= counts[ACCEPTED]
             self._note_joined(batch, (codes == ACCEPTED).nonzero()[0] + start)
             batch.departed = self.collect_departures()
             if len(batch.departed) > 2:
@@ -185,9 +197,9 @@ class ArchiveState:
         elif counts[INFEASIBLE]:
             self._note_least_violating(batch, (codes == INFEASIBLE).nonzero()[0] + start)
         if self.reference is None:
-            feasible = nearest_floats(points[:done][codes < INFEASIBLE])
-            if warmup.note_warmup(tally, feasible, self.settings.warmup):
-                batch.departed += self._replace_reference(self._derived_reference())
+            warmup.note_warmup(tally, nearest_floats(points[:done][codes < INFEASIBLE]))
+            if self._is_warmed_up():
+                batch.departed += self._derive_reference(self.settings)
         elif self.settings.window is not None and done:
             self._watch_gains(engine, volumes[:done])
 
@@ -201,38 +213,36 @@ class ArchiveState:
         until_check = waiting if window is None else stopping.candidates_until_check(tally, window)
         return min(waiting, until_check, _ROWS_AHEAD)
 
-    def _screen(self, points: NDArray[Any], codes: Codes, may_move: bool) -> NDArray[Any] | None:
-        """Make the engine stop at a row that would move the reference; return the penalty rows."""
+    def _look_before_row(self, batch: Batch) -> bool:
+        """Prepare for the batch's next row. Return False if a move must wait for the next slice."""
         assert self.engine is not None
-        with np.errstate(invalid="ignore"):
-            beyond = points >= self.engine.reference
-        if not beyond.any():
-            return None
-        outside, penalties = np.asarray(beyond.any(axis=1)), self._penalties(points)
-        if self.settings.reference != FOLLOW:
-            return penalties & outside
-        if not may_move:
-            return outside  # The reference cannot go that far without overflow.
-        codes[outside & ~penalties & (codes == UNDECIDED)] = UNLESS_NEW
-        return penalties & outside
+        row, members = batch.minimised[batch.done], self.minimised_members()
+        look = following.look_before(row, members, self.tally, self.engine, self.settings)
+        if look.corner is not None and self.move_due_in is not batch:
+            self.move_due_in = batch
+            return False
+        gained, self.move_due_in = self.volume - batch.volume_before, None
+        self._carry_out(look)
+        if look.corner is not None:
+            batch.volume_before = self.volume - gained
+        return True
 
-    def _penalties(self, points: NDArray[Any]) -> NDArray[np.bool_]:
-        assert self.tally.magnitudes is not None
-        return penalty_rows(nearest_floats(points), self.tally.magnitudes)
-
-    def _follow(self, engine: Engine, point: NDArray[Any]) -> Engine:
-        """Move the reference beyond the point, and return the engine that then serves."""
-        tally, members, before = self.tally, self.minimised_members(), engine.volume()
-        assert tally.magnitudes is not None
-        corner, front, newcomer = map(nearest_floats, (engine.reference, members[1], point))
-        if (widened := widen_reference(corner, tally.magnitudes, front, newcomer)) is None:
-            return engine
-        engine = self.rebuild(len(corner), self._in_own_signs(widened[0]), members)
-        tally.magnitudes, tally.moves = widened[1], tally.moves + 1
-        tally.moved_volume += engine.volume() - before
-        # The gains since the mark was set still count.
-        tally.mark_volume = engine.volume() - (before - tally.mark_volume)
-        return engine
+    def _carry_out(self, look: following.Look) -> None:
+        engine, tally, before = self.engine, self.tally, self.volume
+        assert engine is not None
+        if look.corner is not None:
+            reference = self._in_own_signs(look.corner)
+            engine = self.rebuild(len(reference), reference, self.minimised_members())
+        for name, value in look.notes.items():
+            setattr(tally, name, value)
+        engine.spare(tally.spared or [])
+        if look.makes_room:
+            engine.resize(len(engine) - 1)
+            engine.resize(self.settings.capacity)
+        if look.corner is not None:
+            tally.moves += 1
+            tally.moved_volume += engine.volume() - before
+            stopping.carry_mark(tally, before, engine.volume())
 
     def _watch_gains(self, engine: Engine, volumes: NDArray[Any]) -> None:
         stopping.note_volumes(self.tally, volumes, self.settings.min_gain)
@@ -298,10 +308,20 @@ class ArchiveState:
     def _given_reference(self) -> tuple[Any, ...] | None:
         return None if is_derived(self.settings.reference) else self.settings.reference
 
-    def _derived_reference(self) -> tuple[Any, ...]:
+    def _is_warmed_up(self) -> bool:
+        if self.tally.warmed < self.settings.warmup:
+            return False
         front = nearest_floats(self.minimised_members()[1])
-        corner = warmup.derive_from_warmup(self.tally, front, self.settings.capacity)
-        return self._in_own_signs(corner)
+        return not warmup.restart_after_failures(self.tally, front, self.settings.warmup)
+
+    def _derive_reference(self, settings: Settings) -> list[int]:
+        """Derive it from the members, and return the ids that the capacity then evicts."""
+        tally, front = self.tally, nearest_floats(self.minimised_members()[1])
+        evicts = settings.reference == FOLLOW and len(front) > (settings.capacity or math.inf)
+        tally.has_evicted |= tally.counts[CROWDED] > 0
+        from_core = evicts or tally.has_evicted
+        corner = warmup.derive_from_warmup(tally, front, settings.capacity, from_core)
+        return self._replace_reference(self._in_own_signs(corner), settings)
 
     def _in_own_signs(self, corner: list[float]) -> tuple[Any, ...]:
         corner = flip_point(corner, self.settings.directions(len(corner)))
@@ -329,24 +349,39 @@ class ArchiveState:
         self.engine, self.reference, self.cached_members = engine, reference, None
         return engine
 
-    def _replace_reference(self, reference: tuple[Any, ...]) -> list[int]:
+    def _replace_reference(self, reference: tuple[Any, ...], settings: Settings) -> list[int]:
         """Measure from another reference, and return the ids that the capacity then evicts."""
         members = None if self.engine is None else self.minimised_members()
-        self.rebuild(len(reference), reference, members).resize(self.settings.capacity)
+        self.rebuild(len(reference), reference, members)
+        self.settings = settings
+        if not is_derived(settings.reference):
+            self.tally.magnitudes = None
         warmup.end_warmup(self.tally)
+        return self._shrink_to_capacity()
+
+    def _shrink_to_capacity(self) -> list[int]:
+        tally, capacity = self.tally, self.settings.capacity
+        assert self.engine is not None
+        tally.spared = None
+        tally.forget_look()
+        self.engine.spare([])
+        if capacity is not None and self.size > capacity and tally.magnitudes is not None:
+            members = self.minimised_members()
+            self._carry_out(following.look_at(members, tally, self.engine, self.settings))
+        self.engine.resize(capacity)
         return self._note_edit()
 
     def _note_edit(self) -> list[int]:
         self.tally.mark(self.volume)
+        self.tally.forget_look()
         return self.collect_departures()
 
     def set_reference(self, settings: Settings, label: str | None) -> None:
         tally, has_members = self.tally, self.size > 0
         if not is_derived(settings.reference):
-            self._replace_reference(settings.reference)
-            tally.magnitudes = None
+            self._replace_reference(settings.reference, settings)
         elif has_members:
-            self._replace_reference(self._derived_reference())
+            self._derive_reference(settings)
         elif self.objectives is not None:
             self.rebuild(self.objectives, None)
             tally.magnitudes = None
@@ -362,9 +397,8 @@ class ArchiveState:
 
     def resize(self, capacity: int | None) -> None:
         self.settings = replace(self.settings, capacity=capacity)
-        if self.engine is not None and self.reference is not None:
-            self.engine.resize(self.settings.capacity)
-            self._note_edit()
+        if self.reference is not None:
+            self._shrink_to_capacity()
 
     def reset(self) -> None:
         self._note_left(self.minimised_members()[0].tolist())
@@ -393,7 +427,10 @@ class ArchiveState:
             pairs = zip(ids.tolist(), members.payloads, strict=True)
             self.payloads = {point_id: data for point_id, data in pairs if data is not None}
         reference = None if progress["reference"] is None else tuple(progress["reference"])
-        self.rebuild(objectives, reference, (ids, points), progress["engine_state"])
+        engine = self.rebuild(objectives, reference, (ids, points), progress["engine_state"])
+        engine.spare(self.tally.spared or [])
+        if "has_evicted" not in progress:
+            self.tally.has_evicted = self.tally.counts[CROWDED] > 0
         if "magnitudes" not in progress and reference and is_derived(self.settings.reference):
             # The first release kept neither, and its user may have asked for this reference.
             self.tally.magnitudes = np.abs(nearest_floats(reference)).tolist()

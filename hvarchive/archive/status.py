@@ -57,6 +57,11 @@ def _displacement(state: "ArchiveState") -> dict[str, int] | None:
     return dict(noted) if noted["id"] in state.engine or 2 * state.size < noted["of"] else None
 
 
+def _spared(state: "ArchiveState") -> list[int] | None:
+    ids, engine = state.tally.spared, state.engine
+    return (ids and engine is not None and list(filter(engine.__contains__, ids))) or None
+
+
 @dataclass(frozen=True)
 class ArchiveStatus:
     """An archive's figures at one moment.
@@ -70,10 +75,11 @@ class ArchiveStatus:
         `maximizes_all` tells the direction.
     reference: the point in use, or None until `warmup_remaining` more feasible points came.
     reference_mode: "given", "auto" or "follow".
-    reference_moves: how often the reference has moved outward in this stretch.
+    reference_moves: how often the reference has moved in this stretch.
     received: the number of candidates. `counts` has them by outcome.
     penalties: how many candidates had a penalty value, under a derived reference.
     outside: the members that do not strictly beat the reference, and so add no volume.
+    spared: the ids of those among them that are not evicted for it, under a derived reference.
     least_violating: the `id`, `point`, `violation` and `payload` of the nearest miss, for as
         long as no candidate was feasible.
     displacement: the `id` of a point that `displaced` most `of` the members at once.
@@ -137,6 +143,7 @@ class ArchiveStatus:
     )
     window: int | None = field(default=None, metadata=_read(lambda state: state.settings.window))
     displacement: dict[str, Any] | None = field(default=None, metadata=_read(_displacement))
+    spared: list[int] | None = field(default=None, metadata=_read(_spared))
 
 
 _READERS = [(declared.name, declared.metadata["read"]) for declared in fields(ArchiveStatus)]

@@ -13,8 +13,9 @@ from typing import Any
 
 import numpy as np
 
+from hvarchive.archive.axes import nearest_floats
 from hvarchive.archive.checks import fresh_volume
-from hvarchive.archive.reference import nearest_floats
+from hvarchive.archive.reference.core import find_core
 from hvarchive.archive.settings import Settings
 from hvarchive.archive.tally import Tally
 from hvarchive.arrays import Floats
@@ -22,8 +23,8 @@ from hvarchive.engines.base import ACCEPTED, Engine
 from hvarchive.geometry.maxima import maxima
 from hvarchive.geometry.volume import volume
 
-# The box ends a tenth beyond this percentile, since a few stray members would empty it again.
-_PERCENTILE, _MARGIN = 90, 1.1
+# The box ends a tenth beyond the core, since a few strays would empty it again.
+_MARGIN = 1.1
 # A gain between two estimates must stand out from their noise by this many standard errors.
 _SIGNIFICANCE = 3
 
@@ -43,6 +44,12 @@ def note_volumes(tally: Tally, volumes: Floats, min_gain: float) -> None:
     factor = 1 + (Fraction(min_gain) if volumes.dtype == object else min_gain)
     while (row := int(highest.searchsorted(tally.mark_volume * factor, "right"))) < len(highest):
         tally.mark(highest.item(row), first_id + row + 1)
+
+
+def carry_mark(tally: Tally, before: float, after: float) -> None:
+    """Take the hypervolume across a move of the reference. The gains since the mark still count."""
+    gained = before - tally.mark_volume
+    tally.mark_volume = after - (gained if after >= before else gained / before * after)
 
 
 def candidates_until_check(tally: Tally, window: int) -> int:
@@ -87,8 +94,8 @@ def _check_due(tally: Tally, window: int) -> int:
 
 def _own_box(front: Floats) -> dict[str, Any]:
     best = front.min(axis=0)
-    ranges = np.percentile(front, _PERCENTILE, axis=0) - best
-    # Where most members share the best value, the others give the scale, or else the value does.
+    ranges = find_core(front).worst - best
+    # Where the core shares the best value, the strays give the scale, or else the value does.
     fallbacks = [ranges, front.max(axis=0) - best, np.abs(best)]
     sides = np.select([fallback > 0 for fallback in fallbacks], fallbacks, 1.0)
     return {"best": best.tolist(), "sides": sides.tolist()}

@@ -21,10 +21,12 @@ class Tally:
     label: str | None = None
     least_violating: dict[str, Any] | None = None
     # While there is no reference: the feasible points taken, their worst minimised values, and
-    # the first of them, which tell ordinary values from penalties.
+    # the first of them, which tell ordinary values from penalties. Of the later ones, a count
+    # followed by the powers of ten that they share.
     warmed: int = 0
     worst_seen: list[float] | None = None
     first_seen: list[list[float]] | None = None
+    later_sizes: list[list[int]] | None = None
     # Under a derived reference: the largest size of each objective's ordinary values, the
     # candidates that had a penalty value, and the moves of this stretch with the volume they added.
     magnitudes: list[float] | None = None
@@ -42,6 +44,17 @@ class Tally:
     # The latest candidate that displaced most of the front: its `id`, and how many were
     # `displaced` `of` how many members.
     displacement: dict[str, Any] | None = None
+    # Under a derived reference, from the first eviction on, what the last look found: the ids of
+    # the members outside that are spared, the values that a newcomer must beat to join them, and
+    # the core's ranges.
+    has_evicted: bool = False
+    spared: list[int] | None = None
+    to_beat: list[float] | None = None
+    core_ranges: list[float] | None = None
+    # The next look is due after so many more accepted candidates, or at this hypervolume.
+    until_look: int = 0
+    look_stride: int = 0
+    look_volume: float | None = None
 
     @property
     def feasible(self) -> int:
@@ -51,6 +64,11 @@ class Tally:
         """Start the stopping rule's window afresh."""
         self.mark_volume, self.mark_id = volume, self.next_id if at_id is None else at_id
         self.baseline, self.checked_after = None, 0
+
+    def forget_look(self) -> None:
+        """Make a look due, after an edit that may have changed where the front is."""
+        self.to_beat = self.core_ranges = self.look_volume = None
+        self.until_look = self.look_stride = 0
 
     def to_plain(self) -> dict[str, Any]:
         return dict(zip(_FIELDS, _values_of(self), strict=True), counts=list(self.counts))

@@ -8,7 +8,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from hvarchive.archive.axes import flip
-from hvarchive.archive.reference import derive_reference
+from hvarchive.archive.reference.placing import derive_reference
 from hvarchive.errors import InputError
 from hvarchive.files.chunks import Chunk
 from hvarchive.files.options import Notify, ReadOptions

@@ -9,7 +9,6 @@ from hvarchive.archive.archive import Archive
 from hvarchive.archive.axes import flip
 from hvarchive.archive.declaration import AUTO, FOLLOW
 from hvarchive.archive.inputs import read_violations
-from hvarchive.archive.penalties import penalty_rows
 from hvarchive.archive.status import ArchiveStatus
 from hvarchive.arrays import Floats
 from hvarchive.client.async_client import AsyncClient
@@ -63,7 +62,7 @@ class Destination:
             warming = Archive(AUTO, None, directions, warmup=len(members) + len(points) + 1)
             unbeaten = _accepted(warming, members, points, violations)
             # Under a reference that is yet to be placed, any of them may turn out to be worth it.
-            if status.reference is None or _moves_reference(status, members, points[unbeaten]):
+            if status.reference is None or _lie_outside(status, points[unbeaten]):
                 return unbeaten
         copy = Archive(
             status.reference,
@@ -147,15 +146,13 @@ def _accepted(copy: Archive, members: Floats, points: Floats, violations: Any) -
     return [row for row, outcome in enumerate(outcomes) if outcome == "accepted"]
 
 
-def _moves_reference(status: ArchiveStatus, members: Floats, unbeaten: Floats) -> bool:
-    """Tell whether one of these points lies outside a following reference, and is no penalty."""
-    reference, members, unbeaten = (
+def _lie_outside(status: ArchiveStatus, points: Floats) -> bool:
+    """Only the archive can tell whether such a point moves its reference, or is spared."""
+    reference, points = (
         flip(np.array(values, dtype=np.float64), status.maximize or False)
-        for values in (status.reference, members, unbeaten)
+        for values in (status.reference, points)
     )
-    ordinary = np.vstack([members[(members < reference).all(axis=1)], reference])
-    outside = unbeaten[(unbeaten >= reference).any(axis=1)]
-    return not penalty_rows(outside, np.abs(ordinary).max(axis=0).tolist()).all()
+    return bool((points >= reference).any())
 
 
 def _check_directions(wanted: list[bool], held: list[bool]) -> None:

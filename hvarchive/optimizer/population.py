@@ -12,10 +12,9 @@ import numpy as np
 from numpy.typing import NDArray
 
 from hvarchive.archive.archive import Archive
-from hvarchive.archive.axes import flip
+from hvarchive.archive.axes import flip, nearest_floats
 from hvarchive.archive.inputs import read_points
-from hvarchive.archive.penalties import are_all_failures, ordinary_limits, penalty_rows
-from hvarchive.archive.reference import nearest_floats
+from hvarchive.archive.reference.core import ordinary_limits, penalty_rows, suspect_objectives
 from hvarchive.archive.status import ArchiveStatus
 from hvarchive.arrays import Floats, Mask, Rows
 from hvarchive.client.client import Client
@@ -199,6 +198,6 @@ class Population:
         points = self._told[~np.isnan(self._told[:, 0]), :-1]
         if len(points):
             ordinary = np.abs(np.minimum(points, ordinary_limits(points))).max(axis=0)
-            is_hopeless = are_all_failures(points)
+            is_hopeless = suspect_objectives(points).any()
             self._magnitudes = [1.0] * len(ordinary) if is_hopeless else ordinary.tolist()
         self.points, self.violations = self._without_penalties(self._told)

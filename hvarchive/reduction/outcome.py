@@ -9,7 +9,7 @@ from numpy.typing import NDArray
 
 from hvarchive.archive.archive import Archive
 from hvarchive.archive.axes import flip
-from hvarchive.archive.reference import derive_reference
+from hvarchive.archive.reference.placing import derive_from_core, derive_reference
 from hvarchive.archive.settings import Settings
 from hvarchive.archive.status import ArchiveStatus
 from hvarchive.errors import InputError
@@ -42,7 +42,8 @@ class Goal:
         """Return the given reference, or else the one that an archive would derive."""
         if self.reference is not None:
             return tuple(self.reference)
-        corner = np.array(derive_reference(flip(front, maximize), self.capacity))
+        derive = derive_from_core if len(front) > self.capacity else derive_reference
+        corner = np.array(derive(flip(front, maximize), self.capacity))
         return tuple(flip(corner, maximize).tolist())
 
 

@@ -8,7 +8,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from hvarchive.archive.axes import flip
-from hvarchive.archive.picking import failed_rows, outlier_rows
+from hvarchive.archive.reference.core import find_core
 from hvarchive.arrays import Floats, Ids
 from hvarchive.client.results import Status
 from hvarchive.dashboard.documents import Document
@@ -63,10 +63,8 @@ def outlying_rows(points: Floats, maximize: list[bool] | None) -> Document:
     """The rows that a pick leaves out of its scale, and those of them that it never chooses."""
     if not len(points) or maximize is None:
         return {"outliers": [], "penalties": []}
-    return {
-        "outliers": np.flatnonzero(outlier_rows(flip(points, maximize))),
-        "penalties": np.flatnonzero(failed_rows(points, maximize)),
-    }
+    core = find_core(flip(points, maximize))
+    return {"outliers": np.flatnonzero(core.is_stray), "penalties": np.flatnonzero(core.is_failed)}
 
 
 def make_frame(
@@ -91,10 +89,10 @@ def next_evicted(status: Status, ids: Ids, points: Floats, values: Floats) -> in
         return None
     directions = status.maximize or False
     points, reference = flip(points, directions), flip(np.array(status.reference), directions)
-    is_eligible = np.ones(len(ids), dtype=bool)
+    is_eligible = ~np.isin(ids, status.spared or [])
     if status.keep_extremes:
         is_eligible[points.argmin(axis=0)] = False
-        is_eligible |= not is_eligible.any()
+    is_eligible |= not is_eligible.any()
     rows = np.flatnonzero(is_eligible & (points >= reference).any(axis=1))
     if len(rows):
         # Halved and scaled by a power of two, so that nothing overflows and ties stay ties.

@@ -1,19 +1,21 @@
-"""Deriving a reference point from a front, and moving it outward. All points are minimised."""
+"""Placing a reference point beside a front, and moving it."""
 
 import math
-import sys
 from collections.abc import Sequence
-from typing import Any
 
 import numpy as np
 
-from hvarchive.archive.penalties import ordinary_limits, penalty_rows
-from hvarchive.arrays import Floats
+from hvarchive.archive.reference.core import Core, find_core, ordinary_limits, penalty_rows
+from hvarchive.arrays import Floats, Mask
 
 # With no capacity there is no spacing to match, so take the field's usual tenth of the range.
 _UNBOUNDED_DIVISIONS = 10
 # A move leaves this share of the front's range to spare, so the moves grow geometrically.
 _ROOM_TO_GROW = 0.2
+# From this share on, the reference crowds out the middle of a front that bulges outward.
+_TOO_DISTANT = 0.6
+# A smaller share of the values' size leaves too few doubles to place a reference between.
+_LEAST_SPREAD = 1e-14
 
 
 def divisions(capacity: int | None, objectives: int) -> int:
@@ -64,6 +66,17 @@ def derive_reference(
     return list(ideal.tolist())
 
 
+def derive_from_core(
+    front: Floats, capacity: int | None, limits: Floats | None = None
+) -> list[float]:
+    """Place the reference as `derive_reference` does, with the strays left outside."""
+    is_ordinary = (front <= (ordinary_limits(front) if limits is None else limits)).all(axis=1)
+    if is_ordinary.any():
+        front = front[is_ordinary]
+        front = front[~find_core(front).is_stray]
+    return derive_reference(front, capacity, limits)
+
+
 def widen_reference(
     reference: Floats, magnitudes: Sequence[float], members: Floats, point: Floats
 ) -> tuple[list[float], list[float]] | None:
@@ -79,13 +92,34 @@ def widen_reference(
             break
         front, outside = np.vstack([front, outside[~is_penalty]]), outside[is_penalty]
     best, worst = front.min(axis=0), front.max(axis=0)
+    widened = np.where(worst >= reference, _with_room(best, worst), reference)
+    return (widened.tolist(), sizes) if has_finite_box(best, widened) else None
+
+
+def fit_reference(reference: Floats, core: Core, capacity: int | None) -> Floats:
+    """Move the reference where the core has reached it or, with a capacity, left it far behind."""
+    must_move = core.worst >= reference
+    if capacity is not None:
+        must_move |= distant_objectives(reference, core, capacity)
+    if not must_move.any():
+        return reference
+    return np.where(must_move, _with_room(core.best, core.worst), reference)
+
+
+def distant_objectives(reference: Floats, core: Core, capacity: int) -> Mask:
+    """A tiny capacity has Ishibuchi's margin, and an objective with no spread cannot tell."""
+    most = max(_TOO_DISTANT, 1.01 / divisions(capacity, len(reference)))
+    ranges = core.worst / 2 - core.best / 2
+    is_spread = ranges > _LEAST_SPREAD * np.abs(core.worst)
+    return np.asarray(is_spread & (reference / 2 - core.worst / 2 > most * ranges))
+
+
+def _with_room(best: Floats, worst: Floats) -> Floats:
     with np.errstate(over="ignore", invalid="ignore"):
-        ranges = np.select([worst > best, worst != 0], [worst - best, np.abs(worst)], 1.0)
-        beyond = np.maximum(worst + _ROOM_TO_GROW * ranges, np.nextafter(worst, np.inf))
-        widened = np.where(worst >= reference, beyond, reference)
-        return (widened.tolist(), sizes) if np.isfinite(np.prod(widened - best)) else None
+        ranges = np.where(worst > best, worst - best, np.where(worst != 0, np.abs(worst), 1.0))
+        return np.maximum(worst + _ROOM_TO_GROW * ranges, np.nextafter(worst, np.inf))
 
 
-def nearest_floats(points: Any) -> Floats:
-    """Exact fractions may lie beyond every double."""
-    return np.asarray(np.clip(points, -sys.float_info.max, sys.float_info.max), dtype=np.float64)
+def has_finite_box(best: Floats, reference: Floats) -> bool:
+    sides = (far - near for near, far in zip(best.tolist(), reference.tolist(), strict=True))
+    return math.isfinite(math.prod(sides))

@@ -1,0 +1,1 @@
+"""Where a front is, and the reference point that is derived from that. All points are minimised."""
