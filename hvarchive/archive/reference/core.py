@@ -24,9 +24,12 @@ _MOST_RESCALINGS = 8
 _GAP, _GAP_AMONG_FEW, _FEW_VALUES = 3.0, 1e3, 12
 # Beyond a gap, a stray gives up this many times what it gains.
 _WORST_TRADE = 50.0
+_RARE=0.1
+_RARE0=3
+_LEAD2=0.25
 # It must also lead the others by no more than this share of their range, or hold one of a few
 # stand-in values. Many different values that each gain much are a sparse part of the front.
-_SLIGHT_LEAD, _MOST_STAND_INS = 0.1, 3
+_SLIGHT_LEAD, _MOST_STAND_INS = 0.01, 3
 # A stand-in so many ranges out is a failure. A lead of several ranges raises that by its square.
 _RANGES_TO_FAILURE = 1e6
 # A range of a few units in the last place is rounding, and the objective is constant.
@@ -60,10 +63,7 @@ def find_core(front: Floats, magnitudes: Sequence[float] | None = None) -> Core:
     if magnitudes is not None and front.max() > ROUND_FACTOR:
         with_penalties = is_stray | _stand_in_rows(front, magnitudes)
         is_stray = is_stray if with_penalties.all() else with_penalties
-    if is_stray.any():
-        is_stray[~is_stray] = ~_trade_well(halves[:, ~is_stray])
-    else:
-        is_stray = ~_trade_well(halves)
+    is_stray[~is_stray] = _trade_poorly(halves.compress(~is_stray, axis=1))
     core = front.T.compress(~is_stray, axis=1)
     return Core(is_stray, is_failed, core.min(axis=1), core.max(axis=1))
 
@@ -73,6 +73,10 @@ def is_outdone(point: Floats, members: Floats, ranges: Floats) -> bool:
     lags = in_units(point / 2 - members / 2, ranges / 2)
     lags += _ALPHA * (lags @ np.ones(len(point)))[:, None]
     return bool((lags >= 0).T.copy().all(axis=0).any())
+
+
+def _is_outdone(lags: Floats, alpha: float) -> bool:
+    return bool((lags.min(axis=0) + alpha * lags.sum(axis=0) >= 0).any())
 
 
 def unremarkable_rows(points: Floats) -> Mask:
@@ -104,15 +108,20 @@ def in_units(distances: Floats, units: Floats) -> Floats:
     return np.clip(ratios, -_FARTHEST, _FARTHEST)
 
 
-def _trade_well(columns: Floats) -> Mask:
-    """Mark the points that stay non-dominated under alpha-dominance, in their own ranges."""
+def _trade_poorly(columns: Floats) -> Mask:
+    """Mark the points beyond all those that stay non-dominated under alpha-dominance."""
     is_kept, is_rescaled = _alpha_maxima(columns)
+    if is_kept.all():
+        return ~is_kept
     if is_rescaled:
         # A lone point far ahead squeezes the others' range, so that all their leads look slight.
         is_ahead = (-columns >= _gap_starts(-columns)[:, None]).any(axis=0)
         if is_ahead.any() and not is_ahead.all():
             is_kept[~is_ahead] |= _alpha_maxima(columns[:, ~is_ahead])[0]
-    return is_kept
+    is_beyond = columns > columns.compress(is_kept, axis=1).max(axis=1)[:, None]
+    # Where most of the points lie is a long arm of the front, however flat.
+    is_minority = 2 * np.count_nonzero(is_beyond, axis=1) <= len(is_kept)
+    return np.asarray(is_beyond[is_minority].any(axis=0))
 
 
 def _alpha_maxima(columns: Floats) -> tuple[Mask, bool]:
@@ -144,15 +153,19 @@ def _beyond_gaps(columns: Floats) -> tuple[Mask, Mask]:
         return is_stray, is_failed
     best, ranges = scale_of(columns.T, ~is_near)
     scaled = in_units(columns.T - best, ranges)
-    near, leads = scaled[is_near], -scaled.min(axis=1)
+    leads, is_poor = -scaled.min(axis=1), ~is_near
+    near = scaled[is_near].T.copy()
+    for row in np.flatnonzero(is_poor):
+        is_poor[row] = _is_outdone(scaled[row][:, None] - near, 1 / _WORST_TRADE)
     failing = _RANGES_TO_FAILURE * np.clip(leads, 1, 1e100) ** 2
     for axis in np.flatnonzero(is_far.any(axis=1)):
-        rival = near[np.delete(near, axis, axis=1).sum(axis=1).argmin()]
-        lags, gains = scaled[:, axis], np.maximum(rival - scaled, 0).sum(axis=1)
-        is_poor = is_far[axis] & (lags - rival[axis] > _WORST_TRADE * gains)
+        lags = scaled[:, axis]
         is_beyond = lags > failing
+        is_beyond &= lags / _GAP_AMONG_FEW > lags[~is_beyond].max()
         is_failed |= is_poor & is_beyond & _are_few(lags[is_beyond])
-        is_stray |= is_poor & ((leads <= _SLIGHT_LEAD) | _are_few(lags[is_far[axis]]))
+        is_rare = np.count_nonzero(is_far[axis]) <= _RARE * len(lags) + _RARE0
+        most_lead = np.inf if _are_few(lags[is_far[axis]]) else _LEAD2 if is_rare else _SLIGHT_LEAD
+        is_stray |= is_poor & is_far[axis] & (leads <= most_lead)
     return is_stray | is_failed, is_failed
 
 

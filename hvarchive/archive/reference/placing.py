@@ -14,6 +14,8 @@ _UNBOUNDED_DIVISIONS = 10
 _ROOM_TO_GROW = 0.2
 # From this share on, the reference crowds out the middle of a front that bulges outward.
 _TOO_DISTANT = 0.6
+_MARGIN = 0.2
+ALL=0
 # A smaller share of the values' size leaves too few doubles to place a reference between.
 _LEAST_SPREAD = 1e-14
 
@@ -92,7 +94,7 @@ def widen_reference(
             break
         front, outside = np.vstack([front, outside[~is_penalty]]), outside[is_penalty]
     best, worst = front.min(axis=0), front.max(axis=0)
-    widened = np.where(worst >= reference, _with_room(best, worst), reference)
+    widened = np.where(worst >= reference, _beyond(best, worst, _ROOM_TO_GROW), reference)
     return (widened.tolist(), sizes) if has_finite_box(best, widened) else None
 
 
@@ -103,7 +105,9 @@ def fit_reference(reference: Floats, core: Core, capacity: int | None) -> Floats
         must_move |= distant_objectives(reference, core, capacity)
     if not must_move.any():
         return reference
-    return np.where(must_move, _with_room(core.best, core.worst), reference)
+    if ALL and capacity is not None:
+        must_move |= (core.worst > core.best) & ((reference < _beyond(core.best, core.worst, _MARGIN)) if ALL == 2 else True)
+    return np.where(must_move, _beyond(core.best, core.worst, _MARGIN), reference)
 
 
 def distant_objectives(reference: Floats, core: Core, capacity: int) -> Mask:
@@ -114,10 +118,10 @@ def distant_objectives(reference: Floats, core: Core, capacity: int) -> Mask:
     return np.asarray(is_spread & (reference / 2 - core.worst / 2 > most * ranges))
 
 
-def _with_room(best: Floats, worst: Floats) -> Floats:
+def _beyond(best: Floats, worst: Floats, share: float) -> Floats:
     with np.errstate(over="ignore", invalid="ignore"):
         ranges = np.where(worst > best, worst - best, np.where(worst != 0, np.abs(worst), 1.0))
-        return np.maximum(worst + _ROOM_TO_GROW * ranges, np.nextafter(worst, np.inf))
+        return np.maximum(worst + share * ranges, np.nextafter(worst, np.inf))
 
 
 def has_finite_box(best: Floats, reference: Floats) -> bool:
