@@ -16,6 +16,7 @@ import numpy as np
 from hvarchive.archive.axes import nearest_floats
 from hvarchive.archive.checks import fresh_volume
 from hvarchive.archive.reference.core import find_core
+from hvarchive.archive.reference.placing import MARGIN
 from hvarchive.archive.settings import Settings
 from hvarchive.archive.tally import Tally
 from hvarchive.arrays import Floats
@@ -24,7 +25,7 @@ from hvarchive.geometry.maxima import maxima
 from hvarchive.geometry.volume import volume
 
 # The box ends a tenth beyond the core, since a few strays would empty it again.
-_MARGIN = 1.1
+_BOX_SIDE = 1 + MARGIN
 # A gain between two estimates must stand out from their noise by this many standard errors.
 _SIGNIFICANCE = 3
 
@@ -103,10 +104,10 @@ def _own_box(front: Floats) -> dict[str, Any]:
 
 def _volume_in_box(front: Floats, box: dict[str, Any], engine: Engine) -> tuple[float, float]:
     """Return the volume in units of the box's sides, and its standard error."""
-    corner = np.full(front.shape[1], _MARGIN)
+    corner = np.full(front.shape[1], _BOX_SIDE)
     with np.errstate(over="ignore"):
         # A front far ahead of the box has gained plenty, and its volume must stay finite.
-        scaled = np.clip((front - box["best"]) / box["sides"], -1e6, _MARGIN)
+        scaled = np.clip((front - box["best"]) / box["sides"], -1e6, _BOX_SIDE)
     if not engine.is_estimate:
         return volume(scaled, corner), 0.0
     return fresh_volume(type(engine)(corner.tolist(), None), scaled[maxima(scaled)])

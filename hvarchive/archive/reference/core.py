@@ -21,12 +21,11 @@ _ALPHA = 0.002
 _MOST_RESCALINGS = 8
 # A gap is a value this many times as far from an objective's best as the value before it. With
 # few values it must be wider, or the end of a sharp knee would lie beyond one.
-_GAP, _GAP_AMONG_FEW, _FEW_VALUES = 3.0, 1e3, 12
+_GAP, _GAP_AMONG_FEW, _FEW_VALUES = 2.0, 1e3, 12
 # Beyond a gap, a stray gives up this many times what it gains.
 _WORST_TRADE = 50.0
-_RARE=0.1
-_RARE0=3
-_LEAD2=0.25
+# In a very large front, that is judged against an even sample of the others.
+_MOST_PAIRS = 10_000_000
 # It must also lead the others by no more than this share of their range, or hold one of a few
 # stand-in values. Many different values that each gain much are a sparse part of the front.
 _SLIGHT_LEAD, _MOST_STAND_INS = 0.01, 3
@@ -70,13 +69,7 @@ def find_core(front: Floats, magnitudes: Sequence[float] | None = None) -> Core:
 
 def is_outdone(point: Floats, members: Floats, ranges: Floats) -> bool:
     """Tell quickly whether a newcomer would be a stray beside a core with these ranges."""
-    lags = in_units(point / 2 - members / 2, ranges / 2)
-    lags += _ALPHA * (lags @ np.ones(len(point)))[:, None]
-    return bool((lags >= 0).T.copy().all(axis=0).any())
-
-
-def _is_outdone(lags: Floats, alpha: float) -> bool:
-    return bool((lags.min(axis=0) + alpha * lags.sum(axis=0) >= 0).any())
+    return _is_alpha_dominated(in_units(point / 2 - members / 2, ranges / 2).T.copy(), _ALPHA)
 
 
 def unremarkable_rows(points: Floats) -> Mask:
@@ -106,6 +99,11 @@ def in_units(distances: Floats, units: Floats) -> Floats:
     with np.errstate(over="ignore"):
         ratios = np.divide(distances, units, out=np.zeros_like(distances), where=units > 0)
     return np.clip(ratios, -_FARTHEST, _FARTHEST)
+
+
+def _is_alpha_dominated(lags: Floats, alpha: float) -> bool:
+    """Take how far a point is behind each of the others, with a row for each objective."""
+    return bool((lags.min(axis=0) + alpha * lags.sum(axis=0) >= 0).any())
 
 
 def _trade_poorly(columns: Floats) -> Mask:
@@ -154,17 +152,17 @@ def _beyond_gaps(columns: Floats) -> tuple[Mask, Mask]:
     best, ranges = scale_of(columns.T, ~is_near)
     scaled = in_units(columns.T - best, ranges)
     leads, is_poor = -scaled.min(axis=1), ~is_near
-    near = scaled[is_near].T.copy()
+    near = scaled[is_near]
+    near = near[:: 1 + len(near) * np.count_nonzero(is_poor) // _MOST_PAIRS].T.copy()
     for row in np.flatnonzero(is_poor):
-        is_poor[row] = _is_outdone(scaled[row][:, None] - near, 1 / _WORST_TRADE)
+        is_poor[row] = _is_alpha_dominated(scaled[row][:, None] - near, 1 / _WORST_TRADE)
     failing = _RANGES_TO_FAILURE * np.clip(leads, 1, 1e100) ** 2
     for axis in np.flatnonzero(is_far.any(axis=1)):
         lags = scaled[:, axis]
         is_beyond = lags > failing
         is_beyond &= lags / _GAP_AMONG_FEW > lags[~is_beyond].max()
         is_failed |= is_poor & is_beyond & _are_few(lags[is_beyond])
-        is_rare = np.count_nonzero(is_far[axis]) <= _RARE * len(lags) + _RARE0
-        most_lead = np.inf if _are_few(lags[is_far[axis]]) else _LEAD2 if is_rare else _SLIGHT_LEAD
+        most_lead = np.inf if _are_few(lags[is_far[axis]]) else _SLIGHT_LEAD
         is_stray |= is_poor & is_far[axis] & (leads <= most_lead)
     return is_stray | is_failed, is_failed
 

@@ -8,14 +8,12 @@ import numpy as np
 from hvarchive.archive.reference.core import Core, find_core, ordinary_limits, penalty_rows
 from hvarchive.arrays import Floats, Mask
 
-# With no capacity there is no spacing to match, so take the field's usual tenth of the range.
-_UNBOUNDED_DIVISIONS = 10
-# A move leaves this share of the front's range to spare, so the moves grow geometrically.
+# The field's usual margin, as a share of the front's range, where there is no spacing to match.
+MARGIN = 0.1
+# While a front has room to grow, a move leaves it more, so that the moves are few.
 _ROOM_TO_GROW = 0.2
-# From this share on, the reference crowds out the middle of a front that bulges outward.
-_TOO_DISTANT = 0.6
-_MARGIN = 0.2
-ALL=0
+# With a margin wider than this, a full archive starts to trade the middle of a front for its rim.
+_TOO_DISTANT = 0.3
 # A smaller share of the values' size leaves too few doubles to place a reference between.
 _LEAST_SPREAD = 1e-14
 
@@ -23,7 +21,7 @@ _LEAST_SPREAD = 1e-14
 def divisions(capacity: int | None, objectives: int) -> int:
     """Return H: the finest simplex lattice with at most `capacity` points has H steps an edge."""
     if capacity is None:
-        return _UNBOUNDED_DIVISIONS
+        return round(1 / MARGIN)
     if objectives == 1:
         return 1
     low, high = 1, capacity
@@ -105,9 +103,7 @@ def fit_reference(reference: Floats, core: Core, capacity: int | None) -> Floats
         must_move |= distant_objectives(reference, core, capacity)
     if not must_move.any():
         return reference
-    if ALL and capacity is not None:
-        must_move |= (core.worst > core.best) & ((reference < _beyond(core.best, core.worst, _MARGIN)) if ALL == 2 else True)
-    return np.where(must_move, _beyond(core.best, core.worst, _MARGIN), reference)
+    return np.where(must_move, _beyond(core.best, core.worst, MARGIN), reference)
 
 
 def distant_objectives(reference: Floats, core: Core, capacity: int) -> Mask:
