@@ -8,15 +8,14 @@ import numpy as np
 from numpy.typing import NDArray
 
 from hvarchive.archive.axes import flip
-from hvarchive.archive.reference.placing import derive_reference
+from hvarchive.archive.reference.core import unremarkable_rows
+from hvarchive.archive.reference.placing import MARGIN, derive_reference
 from hvarchive.errors import InputError
 from hvarchive.files.chunks import Chunk
 from hvarchive.files.options import Notify, ReadOptions
 from hvarchive.files.reader import read_chunks
 from hvarchive.files.sources import source_name
 from hvarchive.names import listing
-
-_REFERENCE_MARGIN = 0.1
 
 
 @dataclass(frozen=True)
@@ -72,15 +71,21 @@ def default_reference(
 ) -> list[float]:
     """Return the worst value of each objective over all files, plus a tenth of its range.
 
+    Penalty values and far-off strays are left outside.
     An objective with no range gets an archive's margin, or else no point would have a volume.
     """
     points = np.concatenate([file.points[file.feasible] for file in files])
     if not len(points):
         raise InputError("no point is feasible, so none can suggest a reference. Give --reference.")
     points = flip(points, maximize)
-    best, worst = points.min(axis=0), points.max(axis=0)
+    if not (is_kept := unremarkable_rows(points)).all():
+        notify(
+            f"the default reference leaves out {np.count_nonzero(~is_kept)} of the points, as "
+            "strays or penalty values. To count them, give --reference."
+        )
+    best, worst = points[is_kept].min(axis=0), points[is_kept].max(axis=0)
     with np.errstate(over="ignore"):
-        reference = worst + _REFERENCE_MARGIN * (worst - best)
+        reference = worst + MARGIN * (worst - best)
         reference = np.maximum(reference, np.nextafter(worst, np.inf))
     if constant := np.flatnonzero(best == worst).tolist():
         reference[constant] = [derive_reference(worst[None, [at]], None)[0] for at in constant]

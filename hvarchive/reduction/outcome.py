@@ -2,14 +2,14 @@
 
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
 
 from hvarchive.archive.archive import Archive
 from hvarchive.archive.axes import flip
-from hvarchive.archive.reference.placing import derive_from_core, derive_reference
+from hvarchive.archive.reference.placing import best_rows_outside, derive_from_core, derive_reference
 from hvarchive.archive.settings import Settings
 from hvarchive.archive.status import ArchiveStatus
 from hvarchive.errors import InputError
@@ -17,6 +17,13 @@ from hvarchive.files.chunks import Chunk
 from hvarchive.files.writers import Front
 
 Directions = bool | tuple[bool, ...]
+
+
+class Origin(NamedTuple):
+    """A point's id in the files, and its other columns."""
+
+    id: int
+    payload: Any
 
 
 @dataclass(frozen=True)
@@ -45,6 +52,15 @@ class Goal:
         derive = derive_from_core if len(front) > self.capacity else derive_reference
         corner = np.array(derive(flip(front, maximize), self.capacity))
         return tuple(flip(corner, maximize).tolist())
+
+    def rows_to_spare(
+        self, front: NDArray[np.float64], reference: Sequence[float], maximize: Directions
+    ) -> list[int]:
+        """Return the best row on each objective that a derived reference leaves outside."""
+        if self.reference is not None:
+            return []
+        front, corner = flip(front, maximize), flip(np.array(reference), maximize)
+        return best_rows_outside(front, (front >= corner).any(axis=1))[: self.capacity - 1]
 
 
 @dataclass
@@ -92,8 +108,23 @@ class Reduction:
 
 
 def kept_front(
-    archive: Archive, ids: Sequence[int], payloads: list[Any], names: Sequence[str] | None
+    archive: Archive,
+    origins: dict[int, Origin],
+    spared: Sequence[tuple[Origin, NDArray[np.float64]]],
+    names: Sequence[str] | None,
 ) -> Front:
+    """Make room for the spared points. `origins` has each member's, by its id in the archive."""
+    if spared and (capacity := archive.status().capacity):
+        spared_ids = {origin.id for origin, _ in spared}
+        for member in archive.ids.tolist():
+            if origins[member].id in spared_ids:
+                archive.remove(member)
+        archive.resize(capacity - len(spared))
+        archive.resize(capacity)
+        origins = origins | {archive.add(point).id: origin for origin, point in spared}
+    kept = [origins[member] for member in archive.ids.tolist()]
+    rows = sorted(range(len(kept)), key=lambda row: kept[row].id)
+    ids, payloads = [kept[row].id for row in rows], [kept[row].payload for row in rows]
     has_payloads = any(payload is not None for payload in payloads)
-    points, contributions = archive.points, archive.contributions
+    points, contributions = archive.points[rows], archive.contributions[rows]
     return Front(points, ids, contributions, payloads if has_payloads else None, names)

@@ -20,7 +20,7 @@ from hvarchive.archive.whole_set import nondominated
 from hvarchive.errors import HvarchiveError
 from hvarchive.files.chunks import Contents, FileSummary, Part
 from hvarchive.files.options import Notify
-from hvarchive.reduction.outcome import Directions, Goal, Reduction, RowCounts, kept_front
+from hvarchive.reduction.outcome import Directions, Goal, Origin, Reduction, RowCounts, kept_front
 
 PARTS_PER_TASK = 4
 _TASKS_IN_FLIGHT_PER_THREAD = 2
@@ -35,6 +35,9 @@ class _Candidates:
     ids: NDArray[np.intp]
     points: NDArray[np.float64]
     payloads: list[Any]
+
+    def origin(self, row: int) -> Origin:
+        return Origin(int(self.ids[row]), self.payloads[row])
 
 
 @dataclass(frozen=True)
@@ -74,13 +77,15 @@ def reduce_in_parallel(
         raise counts.nothing_to_keep()
 
     whole = _merged(groups, maximize)
-    archive = Archive(goal.reference_for(whole.points, maximize), None, maximize)
+    reference = goal.reference_for(whole.points, maximize)
+    archive = Archive(reference, None, maximize)
     archive.add_many(whole.points)
     whole_front = len(archive), archive.hypervolume
     archive.resize(goal.capacity)
-    rows = archive.ids.tolist()
-    payloads = [whole.payloads[row] for row in rows]
-    front = kept_front(archive, whole.ids[rows].tolist(), payloads, names)
+    origins = {row: whole.origin(row) for row in archive.ids.tolist()}
+    rows = goal.rows_to_spare(whole.points, reference, maximize)
+    spared = [(whole.origin(row), whole.points[row]) for row in rows]
+    front = kept_front(archive, origins, spared, names)
     return Reduction(front, archive.status(), counts, whole_front)
 
 

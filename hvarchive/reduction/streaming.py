@@ -10,7 +10,7 @@ from numpy.typing import NDArray
 from hvarchive.archive.archive import Archive
 from hvarchive.archive.whole_set import nondominated
 from hvarchive.files.chunks import Chunk
-from hvarchive.reduction.outcome import Directions, Goal, Reduction, RowCounts, kept_front
+from hvarchive.reduction.outcome import Directions, Goal, Origin, Reduction, RowCounts, kept_front
 
 STEP_POINTS = 10_000
 """How many points enter between two looks at the reference, unless the capacity is larger."""
@@ -42,27 +42,43 @@ def reduce_stream(chunks: Iterable[Chunk], goal: Goal) -> Reduction:
     names, objectives = first[0].names, first[0].points.shape[1]
     maximize = goal.maximize(objectives, names, first[0].maximize)
     archive = Archive(goal.reference or [0.0] * objectives, goal.capacity, maximize)
-    # The id in the files and the payload of each member, by its id in the archive.
-    origins: dict[int, tuple[int, Any]] = {}
-    for pieces in chain([first], steps):
+    origins: dict[int, Origin] = {}
+    # The archive evicts these for lying outside, so they are offered again at each step.
+    spared: list[tuple[Origin, NDArray[np.float64]]] = []
+    for step in chain([first], steps):
+        pieces = [*(_single(origin, point) for origin, point in spared), *step]
         points = np.concatenate([piece.points for piece in pieces])
         if goal.reference is None:
-            known = np.concatenate([archive.points, points])
-            reference = goal.reference_for(known[nondominated(known, maximize)], maximize)
+            held, known = archive.ids.tolist(), np.concatenate([archive.points, points])
+            rows = np.flatnonzero(nondominated(known, maximize))
+            reference = goal.reference_for(known[rows], maximize)
+            spared = []
+            for row in rows[goal.rows_to_spare(known[rows], reference, maximize)].tolist():
+                origin = origins[held[row]] if row < len(held) else _origin(pieces, row - len(held))
+                spared.append((origin, known[row].copy()))
             if reference != archive.reference:
                 archive.set_reference(reference)
         start = archive.add_many(points).first_id
-        ids = archive.ids
-        origins = {id_: origins[id_] for id_ in ids[ids < start].tolist()}
-        for piece in pieces:
-            for id_ in ids[(ids >= start) & (ids < start + len(piece.ids))].tolist():
-                row = int(piece.rows[id_ - start])
-                payload = piece.payloads[row] if piece.payloads else None
-                origins[id_] = int(piece.ids[id_ - start]), payload
-            start += len(piece.ids)
-    kept = [origins[id_] for id_ in archive.ids.tolist()]
-    front = kept_front(archive, [id_ for id_, _ in kept], [data for _, data in kept], names)
+        origins = {
+            id_: origins[id_] if id_ < start else _origin(pieces, id_ - start)
+            for id_ in archive.ids.tolist()
+        }
+    front = kept_front(archive, origins, spared, names)
     return Reduction(front, archive.status(), counts)
+
+
+def _single(origin: Origin, point: NDArray[np.float64]) -> _Piece:
+    return _Piece(np.array([origin.id]), point[None], [origin.payload], np.array([0]), None, False)
+
+
+def _origin(pieces: list[_Piece], row: int) -> Origin:
+    """Take a row of all the pieces together."""
+    for piece in pieces:
+        if row < len(piece.ids):
+            break
+        row -= len(piece.ids)
+    payload = piece.payloads[int(piece.rows[row])] if piece.payloads else None
+    return Origin(int(piece.ids[row]), payload)
 
 
 def _steps(chunks: Iterable[Chunk], counts: RowCounts, size: int) -> Iterator[list[_Piece]]:

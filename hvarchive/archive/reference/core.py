@@ -21,7 +21,7 @@ _ALPHA = 0.002
 _MOST_RESCALINGS = 8
 # A gap is a value this many times as far from an objective's best as the value before it. With
 # few values it must be wider, or the end of a sharp knee would lie beyond one.
-_GAP, _GAP_AMONG_FEW, _FEW_VALUES = 2.0, 1e3, 12
+_GAP, _GAP_AMONG_FEW, _FEW_VALUES = 1.4, 1e3, 12
 # Beyond a gap, a stray gives up this many times what it gains.
 _WORST_TRADE = 50.0
 # In a very large front, that is judged against an even sample of the others.
@@ -31,6 +31,8 @@ _MOST_PAIRS = 10_000_000
 _SLIGHT_LEAD, _MOST_STAND_INS = 0.01, 3
 # A stand-in so many ranges out is a failure. A lead of several ranges raises that by its square.
 _RANGES_TO_FAILURE = 1e6
+# A stray within so many ranges of the best values is too near to spoil a measurement.
+_FAR_OFF = 3.0
 # A range of a few units in the last place is rounding, and the objective is constant.
 _ROUNDING = 4 * sys.float_info.epsilon
 # Sums of distances stay finite.
@@ -73,12 +75,17 @@ def is_outdone(point: Floats, members: Floats, ranges: Floats) -> bool:
 
 
 def unremarkable_rows(points: Floats) -> Mask:
-    """Mark the points, dominated ones too, that are no stray and lie beyond no gap among them."""
-    is_front = maxima(points)
-    is_kept = np.ones(len(points), np.bool_)
-    is_kept[is_front] = ~find_core(points[is_front]).is_stray
-    is_far = points / 2 >= _gap_starts(points[is_kept].T / 2)
-    return np.asarray(is_kept & (is_front | ~is_far.any(axis=1)))
+    """Mark the points, dominated ones too, that are neither a penalty nor a far-off stray."""
+    is_kept = np.asarray((points <= ordinary_limits(points)).all(axis=1))
+    if not is_kept.any():
+        return ~is_kept
+    rows, halves = np.flatnonzero(is_kept), points / 2
+    is_front = maxima(points[rows])
+    is_kept[rows[is_front]] = ~find_core(points[rows[is_front]]).is_stray
+    is_kept[rows[~is_front]] = (halves[rows[~is_front]] < _gap_starts(halves[rows].T)).all(axis=1)
+    best, ranges = scale_of(halves[rows], ~is_kept[rows])
+    is_kept[rows] = (in_units(halves[rows] - best, ranges) <= _FAR_OFF).all(axis=1)
+    return is_kept
 
 
 def ranges_of(points: Floats) -> Floats:

@@ -24,6 +24,7 @@ from hvarchive.archive.reference.core import (
     penalty_rows,
 )
 from hvarchive.archive.reference.placing import (
+    best_rows_outside,
     fit_reference,
     has_finite_box,
     widen_reference,
@@ -190,13 +191,11 @@ def _fit(
 def _rows_to_spare(front: Floats, is_outside: Mask, core: Core, settings: Settings) -> list[int]:
     """Return the best member on each objective, and then strays with a real lead, if outside."""
     assert settings.capacity is not None
-    is_best = front == front.min(axis=0)
-    is_best &= ~is_best[~is_outside].any(axis=0)
-    rows = is_best.argmax(axis=0)[is_best.any(axis=0)].tolist()
+    rows = best_rows_outside(front, is_outside)
     others = np.flatnonzero(is_outside & core.is_stray & ~core.is_failed)
     leads = in_units(core.best / 2 - front[others] / 2, core.worst / 2 - core.best / 2).max(axis=1)
     leading = others[np.argsort(-leads, kind="stable")][: np.count_nonzero(leads > _REAL_LEAD)]
-    most = len(set(rows)) + max(1, settings.capacity // _PARTS_OF_CAPACITY)
+    most = len(rows) + max(1, settings.capacity // _PARTS_OF_CAPACITY)
     room = settings.capacity - (front.shape[1] if settings.keep_extremes else 1)
     return list(dict.fromkeys(rows + leading.tolist()))[: max(0, min(most, room))]
 

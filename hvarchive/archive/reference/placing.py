@@ -106,6 +106,13 @@ def fit_reference(reference: Floats, core: Core, capacity: int | None) -> Floats
     return np.where(must_move, _beyond(core.best, core.worst, MARGIN), reference)
 
 
+def best_rows_outside(front: Floats, is_outside: Mask) -> list[int]:
+    """Return the best row on each objective, unless one as good lies inside the reference."""
+    is_best = front == front.min(axis=0)
+    is_best &= ~is_best[~is_outside].any(axis=0)
+    return list(dict.fromkeys(is_best.argmax(axis=0)[is_best.any(axis=0)].tolist()))
+
+
 def distant_objectives(reference: Floats, core: Core, capacity: int) -> Mask:
     """A tiny capacity has Ishibuchi's margin, and an objective with no spread cannot tell."""
     most = max(_TOO_DISTANT, 1.01 / divisions(capacity, len(reference)))

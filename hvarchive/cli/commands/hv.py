@@ -39,7 +39,7 @@ def hv(
             "-r",
             metavar="POINT",
             help="The reference point. Default: the worst value of each objective in all the "
-            "files, plus a tenth of its range.",
+            "files, plus a tenth of its range. Penalty values and far-off strays are left out.",
         ),
     ] = None,
     maximize: Maximize = None,

@@ -94,12 +94,12 @@ def reduce(
         )
     if maximize is None:
         file_options.remark_on_lost_directions(format, reduction.status.maximize)
-    _warn(reduction)
+    _warn(reduction, is_derived=corner is None)
     report = sys.stderr if output in (None, "-") else sys.stdout
     print(_summary(reduction, is_derived=corner is None), file=report)
 
 
-def _warn(reduction: "Reduction") -> None:
+def _warn(reduction: "Reduction", is_derived: bool) -> None:
     from hvarchive.archive.status import status_underflow
 
     counts, status = reduction.counts, reduction.status
@@ -117,9 +117,12 @@ def _warn(reduction: "Reduction") -> None:
             f"skipped points whose volume would overflow: {overflowing}. Rescale the objectives."
         )
     if status.outside:
+        advice = "Check --reference and --maximize."
+        if is_derived and status.outside < status.size:
+            advice = "They are strays, or have penalty values."
         remark(
             f"{status.outside} of the points kept do not strictly beat the reference, and add no "
-            "volume. Check --reference and --maximize."
+            f"volume. {advice}"
         )
 
 
