@@ -12,7 +12,7 @@ from hvarchive.archive.designs import design_columns
 from hvarchive.archive.picking import pick_row
 from hvarchive.archive.reference.core import find_core
 from hvarchive.archive.results import Members
-from hvarchive.archive.status import ArchiveStatus
+from hvarchive.archive.status import ArchiveStatus, crowding_note, status_underflow
 from hvarchive.arrays import Rows
 from hvarchive.errors import MissingExtraError
 from hvarchive.names import default_names
@@ -100,7 +100,9 @@ class FrontView:
         corner = ", ".join(map(_cell, nearest_floats(status.reference).tolist()))
         outside = f" Members outside it: {status.outside:,}." if status.outside else ""
         volume = f"The hypervolume is {self._hypervolume()}, under the reference ({corner})."
-        return f"{start} {volume}{outside}"
+        notes = filter(None, (status_underflow(status), crowding_note(status)))
+        remarks = "".join(f" Note that {as_markup(note)}" for note in notes)
+        return f"{start} {volume}{outside}{remarks}"
 
     def _hypervolume(self) -> str:
         volume = _cell(nearest_floats([self.status.hypervolume]).item())

@@ -20,6 +20,7 @@ from hvarchive.archive.batch import Batch, invalid_reason
 from hvarchive.archive.declaration import FOLLOW, is_derived
 from hvarchive.archive.payloads import own
 from hvarchive.archive.reference import following, warmup
+from hvarchive.archive.reference.crowding import CrowdingWatch
 from hvarchive.archive.results import OUTCOMES, Members, Result
 from hvarchive.archive.settings import Settings
 from hvarchive.archive.tally import Tally
@@ -49,6 +50,7 @@ class ArchiveState:
         self.payloads: dict[int, Any] = {}
         self.cached_members: tuple[Ids, NDArray[Any]] | None = None
         self.engine: Engine | None = None
+        self.crowding = CrowdingWatch()
         # In the user's signs.
         self.reference: tuple[Any, ...] | None = None
         # The batch whose next row moves the reference.

@@ -5,11 +5,12 @@ from dataclasses import KW_ONLY, dataclass, field, fields
 from typing import TYPE_CHECKING, Any
 
 from hvarchive.archive.axes import flip_point
-from hvarchive.archive.declaration import is_derived
+from hvarchive.archive.declaration import FOLLOW, is_derived
 from hvarchive.archive.results import Outcome
 from hvarchive.engines.base import Engine
 from hvarchive.engines.choice import engine_class
 from hvarchive.geometry.underflow import underflow_note
+from hvarchive.names import default_names, listing
 
 if TYPE_CHECKING:  # Clients need the class below, and none of the geometry.
     from hvarchive.archive.state import ArchiveState
@@ -62,6 +63,13 @@ def _spared(state: "ArchiveState") -> list[int] | None:
     return (ids and engine is not None and list(filter(engine.__contains__, ids))) or None
 
 
+def _too_distant(state: "ArchiveState") -> list[int] | None:
+    engine, is_fixed = state.engine, state.settings.reference != FOLLOW
+    if engine is None or not is_fixed or len(engine.reference) < 3:
+        return None
+    return state.crowding.objectives(engine, state.tally.counts) or None
+
+
 @dataclass(frozen=True)
 class ArchiveStatus:
     """An archive's figures at one moment.
@@ -80,6 +88,8 @@ class ArchiveStatus:
     penalties: how many candidates had a penalty value, under a derived reference.
     outside: the members that do not strictly beat the reference, and so add no volume.
     spared: the ids of those among them that are not evicted for it, under a derived reference.
+    too_distant: the objectives, by number from zero, on which a fixed reference is so distant
+        that the archive evicts the middle of its front. Otherwise it is None.
     least_violating: the `id`, `point`, `violation` and `payload` of the nearest miss, for as
         long as no candidate was feasible.
     displacement: the `id` of a point that `displaced` most `of` the members at once.
@@ -144,6 +154,7 @@ class ArchiveStatus:
     window: int | None = field(default=None, metadata=_read(lambda state: state.settings.window))
     displacement: dict[str, Any] | None = field(default=None, metadata=_read(_displacement))
     spared: list[int] | None = field(default=None, metadata=_read(_spared))
+    too_distant: list[int] | None = field(default=None, metadata=_read(_too_distant))
 
 
 _READERS = [(declared.name, declared.metadata["read"]) for declared in fields(ArchiveStatus)]
@@ -153,6 +164,18 @@ def status_underflow(status: ArchiveStatus) -> str | None:
     """Return why the hypervolume is zero, if that is for its being too small."""
     has_point_inside = status.reference is not None and status.size > status.outside
     return underflow_note(status.hypervolume, has_point_inside)
+
+
+def crowding_note(status: ArchiveStatus) -> str | None:
+    """Return why the middle of the front is being evicted, if it is."""
+    if not status.too_distant:
+        return None
+    names = status.names or default_names(status.objectives or 0)
+    distant = listing([names[axis] for axis in status.too_distant])
+    return (
+        f"the reference is so far from the front on {distant} "
+        "that the archive keeps the rim and evicts the middle."
+    )
 
 
 def read_status(state: "ArchiveState") -> dict[str, Any]:

@@ -8,7 +8,7 @@ from rich.panel import Panel
 from rich.table import Table
 from rich.text import Text
 
-from hvarchive.cli.reports import size_text, status_rows
+from hvarchive.cli.reports import EXPLANATIONS, size_text, status_rows
 from hvarchive.client.client import Client
 from hvarchive.client.results import Status, WorkerFigures
 from hvarchive.dashboard.live.rates import RecentRates
@@ -18,8 +18,7 @@ _BARS = "▁▂▃▄▅▆▇█"
 _MOST_WORKERS = 6
 _WIDTH = 88
 _LABELS_WIDTH = 18
-# The rows of `hvarchive status` that explain a value which is stuck or in doubt.
-_EXPLANATIONS = ("outside", "infeasible", "WARNING", "DISCREPANCY")
+_WARNINGS = (*EXPLANATIONS, "infeasible", "WARNING", "DISCREPANCY")
 
 
 class LiveView:
@@ -86,7 +85,7 @@ class LiveView:
             ),
             ("outcomes", shares or "nothing has been pushed yet", ""),
             ("reference", plain["reference"], "" if status.reference else "yellow"),
-            *((name, plain.get(name, ""), "yellow") for name in _EXPLANATIONS),
+            *((name, plain.get(name, ""), "yellow") for name in _WARNINGS),
         ]
         workers = sorted(self._workers, key=lambda worker: -worker.gain)
         for place, worker in enumerate(workers[:_MOST_WORKERS]):

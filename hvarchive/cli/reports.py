@@ -6,10 +6,14 @@ from typing import TYPE_CHECKING, Any
 
 from hvarchive.cli.values import format_point
 from hvarchive.names import default_names
+from hvarchive.protocol.operations import DEFAULT_ARCHIVE
 from hvarchive.text import printable
 
 if TYPE_CHECKING:
     from hvarchive.client.results import Status
+
+# The rows of a status that say why the volume or the front is not what one would expect.
+EXPLANATIONS = ("outside", "underflow", "crowding")
 
 
 def print_json(value: Any) -> None:
@@ -72,6 +76,7 @@ def status_rows(status: "Status", daemon: str | None = None) -> list[tuple[str, 
         else None,
         "outside": _outside(status),
         "underflow": status_underflow(status),
+        "crowding": _crowding(status),
         "infeasible": least
         and f"every point so far; the least violation is {least['violation']!r}, "
         f"at {format_point(least['point'])} (id {least['id']})",
@@ -90,7 +95,7 @@ def status_rows(status: "Status", daemon: str | None = None) -> list[tuple[str, 
 
 
 def print_summary(status: "Status") -> None:
-    shown = ("archive", "hypervolume", "size", "reference", "outside", "underflow", "WARNING")
+    shown = ("archive", "hypervolume", "size", "reference", *EXPLANATIONS, "WARNING")
     print_table([row for row in status_rows(status) if row[0] in shown])
 
 
@@ -118,6 +123,14 @@ def _displacement(noted: dict[str, Any]) -> str:
     )
 
 
+def _crowding(status: "Status") -> str | None:
+    from hvarchive.archive.status import crowding_note
+
+    place = "" if status.archive == DEFAULT_ARCHIVE else f" --archive {status.archive}"
+    remedy = f"To bring it back, run `hvarchive rebuild --reference follow{place}`"
+    return (note := crowding_note(status)) and f"{note} {remedy}"
+
+
 def _reference(status: "Status") -> str:
     if not status.reference:
         return f"will be derived after {status.warmup_remaining} more feasible points"
@@ -141,7 +154,7 @@ def _outside(status: "Status") -> str | None:
     misses = ", ".join(f"{count} on {name}" for name, count in pairs if count)
     advice = "see `hvarchive set-reference`"
     if status.reference_mode == "follow":
-        advice = "they have penalty values"
+        advice = "they are strays, or have penalty values"
     return (
         f"{status.outside} of the members do not beat the reference ({misses}) and add no volume; "
         + advice

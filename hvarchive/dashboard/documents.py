@@ -8,7 +8,7 @@ from typing import IO, Any
 
 import numpy as np
 
-from hvarchive.archive.status import status_underflow
+from hvarchive.archive.status import crowding_note, status_underflow
 from hvarchive.client.results import Snapshot, Status
 from hvarchive.files.formats.exported import to_json
 from hvarchive.files.writers import Front, write_points
@@ -32,7 +32,8 @@ def encode(value: Any) -> bytes:
 def status_document(status: Status) -> Document:
     least = status.least_violating
     least = least and least | payload_document(least["payload"])
-    return vars(status) | {"least_violating": least, "underflow": status_underflow(status)}
+    notes = {"underflow": status_underflow(status), "crowding": crowding_note(status)}
+    return vars(status) | {"least_violating": least} | notes
 
 
 def payload_document(payload: Any) -> Document:

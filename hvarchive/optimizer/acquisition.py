@@ -11,8 +11,6 @@ from numpy.typing import NDArray
 
 from hvarchive.arrays import Floats
 
-# The front's scale ends at this quantile, so that a few stray members do not stretch it.
-_QUANTILE = 0.9
 # Without a fixed reference, volume counts up to so many scales from the best values.
 _REACH = 1.5
 _SMALL_FRONT = 8
@@ -23,16 +21,18 @@ _TOURNAMENT, _SHARE_OF_EXTREMES = 12, 0.15
 class Front:
     """The non-dominated results, scaled to about [0, 1], with a row for each objective.
 
+    worst: the worst values of their core, so that strays do not stretch the scale.
     others: further results, whose spread stands in for that of a front with too few members.
     """
 
-    def __init__(self, points: Floats, others: Floats, reference: Floats | None) -> None:
-        ranked = np.sort(points, axis=0)
-        self._best = ranked[0]
-        scale = ranked[int(_QUANTILE * len(ranked))] - self._best
+    def __init__(
+        self, points: Floats, worst: Floats, others: Floats, reference: Floats | None
+    ) -> None:
+        self._best = points.min(axis=0)
+        scale = np.maximum(worst - self._best, 0.0)
         if len(points) < _SMALL_FRONT or not scale.all():
             spread = np.vstack([points[:1], others]).std(axis=0)
-            wider = np.maximum(ranked[-1] - self._best, spread / 2)
+            wider = np.maximum(points.max(axis=0) - self._best, spread / 2)
             scale = np.where((scale > 0) & (len(points) >= _SMALL_FRONT), scale, wider)
         self._scale = np.where(scale > 0, scale, 1.0)
         self._members = self._scaled(points.T).astype(np.float32, order="C")

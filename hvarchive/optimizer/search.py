@@ -17,6 +17,7 @@ import numpy as np
 from numpy.random import Generator
 from numpy.typing import NDArray
 
+from hvarchive.archive.reference.core import find_core
 from hvarchive.arrays import Floats, Rows
 from hvarchive.optimizer.acquisition import Front, log_chance_below_zero
 from hvarchive.optimizer.population import Population
@@ -61,6 +62,7 @@ class Search:
         self._space, self._population = space, population
         self._learned: Hyperparameters | None = None
         self._near: _Neighbourhood | None = None
+        self._core_worst: Floats | None = None
         self._success = {Way.SPREAD: 0.0, Way.LEAP: 0.5, Way.NUDGE: 0.3}
 
     def credit(self, way: Way, was_accepted: bool) -> None:
@@ -75,12 +77,15 @@ class Search:
         if is_starting or len(designs) < _LEAST_DATA or not len(elite):
             taken = np.vstack([population.units[designs[-_MOST_AVOIDED:]], pending])
             return spread_out(space, _BROOD, taken, random), Way.SPREAD
-        front = None
+        front, is_survey_due = None, self._near is None or not self._near.uses_left
         if len(best):
             recent = population.points[designs[-_NEIGHBOURS:]]
             recent = recent[~np.isnan(recent[:, 0])]
-            front = Front(population.points[population.front], recent, population.reference)
-        if self._near is None or not self._near.uses_left:
+            points = population.points[population.front]
+            if is_survey_due or self._core_worst is None:
+                self._core_worst = find_core(points).worst
+            front = Front(points, self._core_worst, recent, population.reference)
+        if self._near is None or is_survey_due:
             if front is None:
                 focus = elite[int(len(elite) * random.random() ** 3)]
             else:

@@ -9,7 +9,11 @@ from numpy.typing import NDArray
 
 from hvarchive.archive.archive import Archive
 from hvarchive.archive.axes import flip
-from hvarchive.archive.reference.placing import best_rows_outside, derive_from_core, derive_reference
+from hvarchive.archive.reference.placing import (
+    best_rows_outside,
+    derive_from_core,
+    derive_reference,
+)
 from hvarchive.archive.settings import Settings
 from hvarchive.archive.status import ArchiveStatus
 from hvarchive.errors import InputError

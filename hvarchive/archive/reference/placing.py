@@ -100,7 +100,7 @@ def fit_reference(reference: Floats, core: Core, capacity: int | None) -> Floats
     """Move the reference where the core has reached it or, with a capacity, left it far behind."""
     must_move = core.worst >= reference
     if capacity is not None:
-        must_move |= distant_objectives(reference, core, capacity)
+        must_move |= distant_objectives(reference, core, capacity, _TOO_DISTANT)
     if not must_move.any():
         return reference
     return np.where(must_move, _beyond(core.best, core.worst, MARGIN), reference)
@@ -113,9 +113,9 @@ def best_rows_outside(front: Floats, is_outside: Mask) -> list[int]:
     return list(dict.fromkeys(is_best.argmax(axis=0)[is_best.any(axis=0)].tolist()))
 
 
-def distant_objectives(reference: Floats, core: Core, capacity: int) -> Mask:
+def distant_objectives(reference: Floats, core: Core, capacity: int, margin: float) -> Mask:
     """A tiny capacity has Ishibuchi's margin, and an objective with no spread cannot tell."""
-    most = max(_TOO_DISTANT, 1.01 / divisions(capacity, len(reference)))
+    most = max(margin, 1.01 / divisions(capacity, len(reference)))
     ranges = core.worst / 2 - core.best / 2
     is_spread = ranges > _LEAST_SPREAD * np.abs(core.worst)
     return np.asarray(is_spread & (reference / 2 - core.worst / 2 > most * ranges))

@@ -62,7 +62,7 @@ def push(
         return
     counts = reports.counts_text(sender.counts)
     rows = dict(reports.status_rows(status))
-    shown = ["hypervolume", "size", "outside", "underflow", "infeasible"]
+    shown = ["hypervolume", "size", *reports.EXPLANATIONS, "infeasible"]
     shown += ["reference"] if status.reference is None or before.reference is None else []
     reports.print_table(
         [("pushed", f"{sender.counts.total()}: {counts}" if counts else 0)]

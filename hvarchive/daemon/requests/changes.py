@@ -6,7 +6,7 @@ from hvarchive.archive.results import OUTCOMES
 from hvarchive.daemon.context import Context
 from hvarchive.daemon.requests.fields import ids_of, payloads_of, points_of, single_point
 from hvarchive.daemon.requests.rebuilding import Rebuild, Retraction, changed_settings
-from hvarchive.daemon.requests.steps import COMMITTED, Job, aside, in_slices
+from hvarchive.daemon.requests.steps import COMMITTED, Job, Steps, aside, in_slices
 from hvarchive.daemon.state.declared import check_unbounded_size, read_capacity
 from hvarchive.daemon.state.derivations import with_request
 from hvarchive.daemon.state.durable import DurableArchive
@@ -53,8 +53,7 @@ class Changes:
         batch = archive.prepare(points, payloads, violations)
         add_slice, state = partial(durable.add_slice, batch), archive.state
         yield from in_slices(self._context, durable, add_slice, lambda: state.move_due_in is batch)
-        if durable.has_reference_moved:
-            yield from aside(self._context, durable.measure_history)
+        yield from self._follow_move(durable)
         result = durable.finish_push(batch, payloads.values if payloads else b"", worker)
         return {
             "outcomes": result.outcomes.codes.tobytes(),
@@ -78,6 +77,7 @@ class Changes:
     def resize(self, durable: DurableArchive, asked: Message) -> Job:
         capacity = read_capacity(asked["capacity"], self._limits)
         yield from aside(self._context, partial(durable.archive.resize, capacity))
+        yield from self._follow_move(durable)
         return {}
 
     def set_reference(self, durable: DurableArchive, asked: Message) -> Job:
@@ -100,6 +100,10 @@ class Changes:
         is_reframed = asked.get("reference") is not None or asked.get("maximize") is not None
         rebuild = Rebuild(self._context, self._store, durable, settings, None, is_reframed)
         return (yield from rebuild.run())
+
+    def _follow_move(self, durable: DurableArchive) -> Steps[None]:
+        if durable.has_reference_moved:
+            yield from aside(self._context, durable.measure_history)
 
     def _check_room(self, durable: DurableArchive, count: int) -> None:
         if durable.settings.capacity is None:

@@ -7,6 +7,7 @@ While the reference follows the front, some samples also keep their front. When 
 measured again and the stretch's others are dropped, so that the line has one reference throughout.
 """
 
+import math
 from collections.abc import Callable
 from typing import Any, NamedTuple
 
@@ -117,8 +118,11 @@ class History:
         assert self.latest is not None
         stretch, dropped = self.latest.stretch, set()
         later_old, later_new = self.latest.hypervolume, hypervolume
+        first_front = min(measured, default=math.inf)
         for row, sample in reversed(list(enumerate(self._samples))):
-            if sample.stretch != stretch or sample.hypervolume == 0:
+            # A later zero may come from an earlier move inward, and need not be one any more.
+            is_empty = sample.hypervolume == 0 and sample.sequence < first_front
+            if sample.stretch != stretch or is_empty:
                 continue
             value = measured.get(sample.sequence)
             # An eviction that lost nothing under the old reference may lose under the new one.

@@ -39,7 +39,7 @@ class RecentRates:
             self._samples.clear()
             self._stretch = status.uid, status.stretch
         elif self._moves != status.reference_moves:
-            # A move is no gain, so the earlier samples rise with it.
+            # A move is no gain or loss, so the earlier samples rise or fall with it.
             rise = status.hypervolume - self._samples[-1].hypervolume
             for row, sample in enumerate(list(self._samples)):
                 self._samples[row] = sample._replace(hypervolume=sample.hypervolume + rise)

@@ -23,7 +23,7 @@ _GAUGES = (
     ("size", "size", "The number of members."),
     ("capacity", "capacity", "The most members, if there is a bound."),
     ("converged", "converged", "1 once the stopping rule is met."),
-    ("reference_moves", "reference_moves", "Moves of the reference, each of which adds volume."),
+    ("reference_moves", "reference_moves", "Moves of the reference, which are no gain or loss."),
     ("penalties", "penalties", "Candidates with a penalty value."),
     ("improved_timestamp_seconds", "improved_at", "When a push last gained volume."),
 )

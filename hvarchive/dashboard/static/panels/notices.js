@@ -120,6 +120,18 @@ function displacement({ id, displaced, of }) {
   };
 }
 
+function crowding(status) {
+  return {
+    tone: "warn",
+    title: "The reference crowds out the middle of the front",
+    texts: [
+      `This archive is full, and ${status.crowding}`,
+      "This decides the logged evaluations anew, under a reference that fits the front:",
+    ],
+    lines: [command("rebuild --reference follow")],
+  };
+}
+
 function rebuilding({ done, total }) {
   return {
     title: "The archive is being rebuilt",
@@ -142,6 +154,7 @@ function current() {
   const listed = overview.archives.find(({ archive }) => archive === state.archive);
   if (listed?.rebuilding) notices.push(rebuilding(listed.rebuilding));
   if (status.displacement) notices.push(displacement(status.displacement));
+  if (status.crowding) notices.push(crowding(status));
   if (!status.received) notices.push(empty(status));
   else if (status.least_violating) notices.push(infeasible(status));
   else if (status.counts.invalid === status.received) notices.push(invalid(status));
