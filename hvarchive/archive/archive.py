@@ -52,8 +52,8 @@ class Archive:
     """Keeps the non-dominated points that it is given, and their hypervolume.
 
     reference: the worst value of interest on each objective, from which volume is measured.
-        "follow" derives one from the first `warmup` feasible points, and moves it outward as the
-        front grows. "auto" derives it in the same way, and then leaves it fixed.
+        "follow" derives one from the first `warmup` feasible points, and moves it with the
+        front. "auto" derives it in the same way, and then leaves it fixed.
     capacity: the most members, or None. Past it, the member that contributes least is evicted.
     maximize: True, one bool for each objective, or the names of those to maximise.
     names: the objectives' names. Points may then be given by name.

@@ -33,7 +33,7 @@ class DeclaredSettings:
         metadata=_about(
             "reference",
             "The reference point, or auto to fix one from the first points. "
-            "Default: follow, which starts as auto does and then moves outward with the front.",
+            "Default: follow, which starts as auto does and then moves with the front.",
         ),
     )
     capacity: int | None = field(

@@ -64,7 +64,8 @@ class Goal:
         if self.reference is not None:
             return []
         front, corner = flip(front, maximize), flip(np.array(reference), maximize)
-        return best_rows_outside(front, (front >= corner).any(axis=1))[: self.capacity - 1]
+        is_outside = np.asarray((front >= corner).any(axis=1))
+        return best_rows_outside(front, is_outside)[: self.capacity - 1]
 
 
 @dataclass

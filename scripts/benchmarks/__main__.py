@@ -20,6 +20,7 @@ PARTS = (
     "log",
     "many",
     "quality",
+    "default",
     "optimizers",
     "integrations",
     "optimizer",

@@ -1,6 +1,5 @@
 """The reference that follows the front, penalty values, and stopping on the front's own scale."""
 
-import itertools
 import math
 import pickle
 from fractions import Fraction
@@ -13,7 +12,7 @@ from hypothesis import strategies as st
 
 from hvarchive import Archive
 from tests.support import fronts, oracle
-from tests.support.studies import nsga2_stream, share_of_fitted
+from tests.support.studies import add_singly, nsga2_stream, share_of_fitted
 
 LINE = [[step, 9 - step] for step in range(10)]
 
@@ -46,13 +45,13 @@ def test_a_move_is_no_gain():
     assert archive.add([4, 0]).converged is True, "the window went on through the move"
     crowded = Archive(capacity=2, warmup=2, window=1)
     crowded.add_many([[0, 8], [4, 0]])
-    result = crowded.add_many([[-1e-9, 50]])
+    result = crowded.add_many([[-1, 50]])
     assert (result.outcomes, result.gain, result.converged) == (["crowded"], 0, True)
-    assert crowded.reference == (8, 60)
+    assert crowded.reference == (8, 55)
 
 
-@given(st.lists(st.tuples(*[st.integers(-6, 30)] * 3), min_size=3, max_size=25), st.integers(2, 6))
-def test_the_rules_hold_under_every_reference_that_it_takes(stream, capacity):
+@given(st.lists(st.tuples(*[st.integers(-6, 30)] * 3), min_size=3, max_size=25), st.integers(2, 12))
+def test_until_it_evicts_the_reference_only_widens(stream, capacity):
     archive, plain = Archive(capacity=capacity, warmup=2, exact=True), oracle.OracleArchive([0] * 3)
     archive.add_many(stream[:2])
     plain.members, plain.next_id = (
@@ -63,6 +62,8 @@ def test_the_rules_hold_under_every_reference_that_it_takes(stream, capacity):
     for point in stream[2:]:
         before, volume = archive.reference, archive.hypervolume
         is_new = not any(oracle.covers(member, point) for member in plain.members.values())
+        if is_new and sum(not oracle.covers(point, m) for m in plain.members.values()) >= capacity:
+            return
         outcome = archive.add(point).outcome
         moved = [new > old for new, old in zip(archive.reference, before, strict=True)]
         assert moved == [is_new and value >= old for value, old in zip(point, before, strict=True)]
@@ -79,9 +80,8 @@ def test_batches_restarts_engines_and_directions_make_no_difference(objectives):
     stream[120, 0] = math.nan
     settings = {"capacity": 25, "warmup": 10, "window": 30, "min_gain": 0.3}
     single = Archive(**settings)
-    steps = [single.add(point) for point in stream]
+    steps = add_singly(single, stream)
     assert single.status().reference_moves > 5
-    assert all(a.hypervolume <= b.hypervolume for a, b in itertools.pairwise(steps))
     for engine, size, sign in [(None, 400, 1), (None, 7, -1), ("sweep", 64, 1)]:
         archive = Archive(engine=engine, maximize=sign < 0, **settings)
         for start in range(0, len(stream), size):
@@ -95,10 +95,10 @@ def test_batches_restarts_engines_and_directions_make_no_difference(objectives):
         assert archive.status().penalties == single.status().penalties == 3
 
 
-def test_an_estimate_follows_too_and_never_falls():
+def test_an_estimate_follows_too_and_falls_only_at_a_move():
     archive = Archive(capacity=12, warmup=5, window=8, engine="sampled")
-    values = [archive.add(point).hypervolume for point in spreading(60, 4)]
-    assert (values == sorted(values), archive.status().reference_moves > 3) == (True, True)
+    add_singly(archive, spreading(60, 4))
+    assert archive.status().reference_moves > 3
     exact = moocore.hypervolume(archive.points, ref=archive.reference)
     assert archive.hypervolume == pytest.approx(exact, rel=0.02)
 

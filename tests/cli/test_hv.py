@@ -145,3 +145,11 @@ def test_long_work_is_shown_and_ctrl_c_ends_it_leaving_nothing(tmp_path, flags):
         finally:
             process.kill()
     assert list(tmp_path.iterdir()) == [path]
+
+
+@pytest.mark.parametrize("odd", ["-0.000001 873.4", "5 1e10", "-1 3.4e38"])
+def test_a_stray_or_a_penalty_does_not_set_the_default_reference(odd):
+    line = "".join(f"{step} {20 - step}\n" for step in range(21))
+    clean, result = (invoke("hv", input=text) for text in (line, line + odd))
+    assert ("leaves out" in clean.stderr, "leaves out 1 of" in result.stderr) == (False, True)
+    assert ('"22.0 22.0"' in result.stderr, result.stdout) == (True, clean.stdout)

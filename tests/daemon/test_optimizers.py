@@ -66,29 +66,36 @@ from hvarchive import Client
 from tests.support.studies import problem_named
 
 with Client(sys.argv[1], timeout=120) as client:
-    problem = problem_named(sys.argv[2])
+    problem, generations, seed = problem_named(sys.argv[2]), int(sys.argv[3]), int(sys.argv[4])
 
     def send(algorithm):
         client.push(algorithm.off.get("F"), payloads=algorithm.off.get("X"))
-        if (sys.argv[3], algorithm.n_gen) == ("0", 30):
+        if (seed, algorithm.n_gen) == (1, 20) and problem.n_obj == 5:
+            client.push([[-1e-9, 873.4, 873.4, 873.4, 873.4]])
+        if (seed, algorithm.n_gen) == (0, 30):
             client.push([[0] * problem.n_obj])
         if algorithm.n_gen == 45:
             sys.stdin.read()  # The kill must come before the end.
 
-    minimize(problem, NSGA2(50), ("n_gen", 70), seed=int(sys.argv[3]), callback=send)
+    minimize(problem, NSGA2(50), ("n_gen", generations), seed=seed, callback=send)
 """
 
 
-@pytest.mark.parametrize("problem", ["wfg4", "zdt2"])
-def test_a_study_with_no_settings_survives_a_point_of_zeros_and_a_kill(tmp_path, problem):
+@pytest.mark.parametrize(
+    ("problem", "generations", "corner", "least_share"),
+    [("wfg4", 70, None, 0.995), ("zdt2", 70, None, 0.995), ("inverted5", 700, 0.55, 0.95)],
+)
+def test_a_study_with_no_settings_survives_a_stray_a_point_of_zeros_and_a_kill(
+    tmp_path, problem, generations, corner, least_share
+):
     with Daemon(tmp_path) as daemon, daemon.client() as client:
-        command = [sys.executable, "-c", STUDY_WORKER, daemon.endpoint, problem]
+        command = [sys.executable, "-c", STUDY_WORKER, daemon.endpoint, problem, str(generations)]
         workers = [
             subprocess.Popen([*command, str(seed)], stdin=subprocess.PIPE, cwd=ROOT)
             for seed in range(2)
         ]
         try:
-            wait_until(lambda: client.status().size == 1 < client.status().received, 120)
+            wait_until(lambda: not client.snapshot().points.any(axis=1).all(), 120)
             daemon.kill()
             for worker in workers:
                 worker.stdin.close()
@@ -99,11 +106,14 @@ def test_a_study_with_no_settings_survives_a_point_of_zeros_and_a_kill(tmp_path,
                 worker.kill()
         log = client.evaluations()
         (wrong,) = log.ids[~log.points.any(axis=1)]
-        assert (len(log), client.status().size) == (2 * 50 * 70 + 1, 1)
+        strays = int(corner is not None)
+        assert (len(log), client.status().size) == (2 * 50 * generations + 1 + strays, 1 + strays)
         assert daemon.run("retract", wrong).returncode == 0
         snapshot = client.snapshot()
 
     stream = np.delete(log.points, wrong, axis=0)
-    assert share_of_fitted(snapshot.points, stream, 1000) >= 0.995
-    evaluated = problem_named(problem).evaluate(np.array(snapshot.payloads))
-    np.testing.assert_allclose(evaluated, snapshot.points, rtol=1e-12)
+    assert share_of_fitted(snapshot.points, stream, 1000, corner) >= least_share
+    rows = [row for row, payload in enumerate(snapshot.payloads) if payload is not None]
+    assert len(snapshot) - len(rows) == strays, "the stray is the best on its objective"
+    evaluated = problem_named(problem).evaluate(np.array([snapshot.payloads[row] for row in rows]))
+    np.testing.assert_allclose(evaluated, snapshot.points[rows], rtol=1e-12)

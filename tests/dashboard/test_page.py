@@ -7,6 +7,7 @@ import pygmo
 import pytest
 from playwright.sync_api import expect
 
+from tests.support import fronts
 from tests.support.browser import (
     LINK,
     MARKUP,
@@ -168,6 +169,15 @@ def test_a_hypervolume_that_underflows_is_explained(page, show):
     expect(page.locator("#notices")).to_contain_text("too small for a double")
     client.push([[-1, -1]])
     expect(page.locator("#notices")).not_to_contain_text("too small for a double")
+
+
+def test_a_reference_that_crowds_out_the_middle_is_named_with_its_remedy(page, show):
+    client = show("rim", reference=[100] * 3, capacity=30, names=["<b>", "mass", "cost"])
+    client.push(fronts.inverted(1000, 3))
+    expect(page.locator("#notices")).to_contain_text("far from the front on '<b>', 'mass' and")
+    paste(page.text_content("#notices pre"))
+    expect(page.locator("#notices")).to_be_hidden()
+    assert max(client.status().reference) < 1.5
 
 
 def test_a_wiped_front_is_announced_with_the_line_that_brings_it_back(page, show):

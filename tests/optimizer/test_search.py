@@ -125,7 +125,9 @@ def test_the_first_designs_are_spread_more_evenly_than_random_ones():
 def test_the_score_of_a_sure_result_is_a_box_within_its_gain(objectives, least_share):
     rows = 1 + np.random.default_rng(0).dirichlet([1] * objectives, 60)
     points, candidates, reference = rows[:20], rows[20:], np.full(objectives, 2.5)
-    scores = Front(points, points, reference).log_gain(candidates.T, 0 * candidates.T)
+    scores = Front(points, points.max(axis=0), points, reference).log_gain(
+        candidates.T, 0 * candidates.T
+    )
     boxes = np.exp(scores) * (np.sort(points, axis=0)[18] - points.min(axis=0)).prod()
     gains = [moocore.hv_contributions([*points, each], ref=reference)[-1] for each in candidates]
     assert least_share < (boxes / gains).min() <= (boxes / gains).max() < 1.001

@@ -10,6 +10,7 @@ from hvarchive.files.reader import open_files
 from hvarchive.integrations.dask_cluster import dask_client
 from hvarchive.reduction import parallel
 from hvarchive.reduction.outcome import Goal
+from tests.support import fronts
 from tests.support.point_files import save
 
 REFERENCE = [1.5, 1.5, 1.5]
@@ -71,3 +72,12 @@ def test_every_form_travels_to_the_workers(client, tmp_path):
 def test_a_fault_found_by_a_worker_keeps_its_line(client, tmp_path):
     with pytest.raises(InputError, match="line 301: 'x'"):
         reduce(client, [save(tmp_path, "1 2\n" * 300 + "x 3\n")], Goal(5))
+
+
+def test_the_best_point_on_an_objective_is_kept_though_it_is_a_stray(client, tmp_path):
+    points = -np.insert(fronts.inverted(500, 3), 200, [-1e-9, 873.4, 873.4], axis=0)
+    np.savetxt(tmp_path / "points.txt", points)
+    result = reduce(client, [tmp_path / "points.txt"], Goal(20, None, lambda *_: True))
+    ids = list(result.front.ids)
+    assert (len(ids), 200 in ids, min(result.status.reference) > -1.3) == (20, True, True)
+    assert result.front.points.tolist() == points[ids].tolist()

@@ -8,6 +8,7 @@ from hvarchive.files.options import ReadOptions
 from hvarchive.files.reader import read_chunks
 from hvarchive.reduction import streaming
 from hvarchive.reduction.outcome import Goal
+from tests.support import fronts
 
 REFERENCE = [1.5, 1.5, 1.5]
 OPTIONS = ReadOptions(constraints=("g",))
@@ -54,3 +55,16 @@ def test_a_derived_reference_covers_a_sorted_file(tmp_path, sign):
     result = streaming.reduce_stream(read_chunks([tmp_path / "line.npy"]), goal)
     assert result.status.outside == 0
     assert np.diff([0, *np.abs(result.front.points[:, 0]), 1]).max() < 0.2
+
+
+@pytest.mark.parametrize("place", [0, 69, 200, 500])
+def test_the_best_point_on_an_objective_is_kept_though_it_is_a_stray(tmp_path, place):
+    points = np.insert(fronts.inverted(500, 3), place, [-1e-9, 873.4, 873.4], axis=0)
+    np.savetxt(tmp_path / "points.txt", points)
+    result = streaming.reduce_stream(
+        read_chunks([tmp_path / "points.txt"], ReadOptions()), Goal(20)
+    )
+    ids = list(result.front.ids)
+    assert (len(ids), place in ids, ids == sorted(ids)) == (20, True, True)
+    assert result.front.points.tolist() == points[ids].tolist()
+    assert (max(result.status.reference) < 1.3, result.status.outside) == (True, 1)

@@ -19,6 +19,8 @@ from hvarchive.geometry.maxima import maxima
 # Ikeda's alpha-dominance: a stray gives up 500 times what it gains, in units of the ranges.
 _ALPHA = 0.002
 _MOST_RESCALINGS = 8
+# A smooth front flattens toward its tips too, but only for this last share of its range.
+_TIP = 0.02
 # A gap is a value this many times as far from an objective's best as the value before it. With
 # few values it must be wider, or the end of a sharp knee would lie beyond one.
 _GAP, _GAP_AMONG_FEW, _FEW_VALUES = 1.4, 1e3, 12
@@ -123,7 +125,8 @@ def _trade_poorly(columns: Floats) -> Mask:
         is_ahead = (-columns >= _gap_starts(-columns)[:, None]).any(axis=0)
         if is_ahead.any() and not is_ahead.all():
             is_kept[~is_ahead] |= _alpha_maxima(columns[:, ~is_ahead])[0]
-    is_beyond = columns > columns.compress(is_kept, axis=1).max(axis=1)[:, None]
+    kept = columns.compress(is_kept, axis=1)
+    is_beyond = columns > (kept.max(axis=1) + _TIP * np.ptp(kept, axis=1))[:, None]
     # Where most of the points lie is a long arm of the front, however flat.
     is_minority = 2 * np.count_nonzero(is_beyond, axis=1) <= len(is_kept)
     return np.asarray(is_beyond[is_minority].any(axis=0))
