@@ -237,8 +237,13 @@ class DurableArchive:
         if archive.settings is not self.settings:
             self.settings = archive.settings
             self._unsaved["settings"] = self.settings.to_plain()
+        old_capacity = self.status["capacity"]
         status = self.status = self._read_status(now)
-        sample = self._note_history(status, pending.remeasured)
+        if pending.remeasured is not None:
+            # What a smaller capacity evicts is a real loss, so earlier fronts may lie higher.
+            ceiling = status["hypervolume"] if status["capacity"] == old_capacity else math.inf
+            self.history.note_move(pending.remeasured, ceiling)
+        sample = self._note_history(status)
         records = self._unsaved | {"state": (archive.progress(), self._improved_at, sample)}
         self._unsaved.clear()
 
@@ -281,9 +286,7 @@ class DurableArchive:
                 *(displacement[name] for name in ("id", "displaced", "of", "undo")),
             )
 
-    def _note_history(self, status: Message, remeasured: dict[int, float] | None) -> Sample:
-        if remeasured is not None:
-            self.history.note_move(remeasured, status["hypervolume"])
+    def _note_history(self, status: Message) -> Sample:
         figures = ("sequence", "received", "updated_at", "hypervolume", "size", "stretch")
         sample = Sample._make(map(status.__getitem__, figures))
         self.history.note(sample, status["label"], status["reference"])

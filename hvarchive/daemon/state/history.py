@@ -113,11 +113,11 @@ class History:
     def fronts(self, objectives: int) -> dict[int, Floats]:
         return {key: unpack_points(front[2], objectives) for key, front in self._fronts.items()}
 
-    def note_move(self, measured: dict[int, float], hypervolume: float) -> None:
-        """Take the kept fronts' hypervolumes under a new reference, and the present one's."""
+    def note_move(self, measured: dict[int, float], ceiling: float) -> None:
+        """Take the kept fronts' hypervolumes under a new reference, and the most they may be."""
         assert self.latest is not None
         stretch, dropped = self.latest.stretch, set()
-        later_old, later_new = self.latest.hypervolume, hypervolume
+        later_old, later_new = self.latest.hypervolume, ceiling
         first_front = min(measured, default=math.inf)
         for row, sample in reversed(list(enumerate(self._samples))):
             # A later zero may come from an earlier move inward, and need not be one any more.
