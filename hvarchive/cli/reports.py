@@ -6,7 +6,6 @@ from typing import TYPE_CHECKING, Any
 
 from hvarchive.cli.values import format_point
 from hvarchive.names import default_names
-from hvarchive.protocol.operations import DEFAULT_ARCHIVE
 from hvarchive.text import printable
 
 if TYPE_CHECKING:
@@ -125,6 +124,7 @@ def _displacement(noted: dict[str, Any]) -> str:
 
 def _crowding(status: "Status") -> str | None:
     from hvarchive.archive.status import crowding_note
+    from hvarchive.protocol.operations import DEFAULT_ARCHIVE
 
     place = "" if status.archive == DEFAULT_ARCHIVE else f" --archive {status.archive}"
     remedy = f"To bring it back, run `hvarchive rebuild --reference follow{place}`"

@@ -6,8 +6,6 @@ import numpy as np
 
 from hvarchive.arrays import Floats, Mask
 from hvarchive.geometry import compiled
-from hvarchive.geometry.staircase import Staircase
-from hvarchive.geometry.sweep import MAX_OBJECTIVES
 
 _MOOCORE_MAX_OBJECTIVES = 255
 
@@ -22,6 +20,9 @@ def maxima(points: Floats) -> Mask:
         return np.zeros(0, np.bool_)
     if compiled.AVAILABLE and (mask := compiled.kernel.maxima(points)) is not None:
         return mask
+    # Clients that only pick or draw a front need not load the sweep.
+    from hvarchive.geometry.sweep import MAX_OBJECTIVES
+
     if objectives == 1:
         return np.asarray(np.arange(count) == points.argmin())
     if objectives <= MAX_OBJECTIVES:
@@ -37,6 +38,8 @@ def _by_sweep(points: Floats) -> Mask:
         heights = points[order, 1]
         mask[order[1:]] = heights[1:] < np.minimum.accumulate(heights)[:-1]
     else:
+        from hvarchive.geometry.staircase import Staircase
+
         staircase = Staircase((math.inf, math.inf))  # Unbounded: only T matters here, not A.
         mask[order] = [staircase.add(y, z) for y, z in points[order, 1:].tolist()]
     return mask

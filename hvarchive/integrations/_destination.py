@@ -6,9 +6,11 @@ from typing import Any, NamedTuple, Self
 import numpy as np
 
 from hvarchive.archive.archive import Archive
-from hvarchive.archive.axes import flip
-from hvarchive.archive.declaration import AUTO, FOLLOW
+from hvarchive.archive.declaration import is_derived
 from hvarchive.archive.inputs import read_violations
+from hvarchive.archive.recording import ChangeRecordingArchive
+from hvarchive.archive.results import Members
+from hvarchive.archive.settings import Settings
 from hvarchive.archive.status import ArchiveStatus
 from hvarchive.arrays import Floats
 from hvarchive.client.async_client import AsyncClient
@@ -51,27 +53,14 @@ class Destination:
         self._agreed = None
         points = self._arranged(axes, points)
         if isinstance(self.archive, Archive):
-            status, members = self.archive.status(), self.archive.points
+            status, members = self.archive.status(), self.archive.members()
         else:
             snapshot = self.archive.snapshot(contributions=False, payloads=False)
-            status, members = snapshot.status, snapshot.points
+            status, members = snapshot.status, snapshot
         if not len(members):
             return list(range(len(points)))
-        directions = status.maximize or False
-        if status.reference is None or status.reference_mode == FOLLOW:
-            warming = Archive(AUTO, None, directions, warmup=len(members) + len(points) + 1)
-            unbeaten = _accepted(warming, members, points, violations)
-            # Under a reference that is yet to be placed, any of them may turn out to be worth it.
-            if status.reference is None or _lie_outside(status, points[unbeaten]):
-                return unbeaten
-        copy = Archive(
-            status.reference,
-            status.capacity,
-            directions,
-            keep_extremes=status.keep_extremes,
-            engine="sampled" if status.is_estimate else None,
-        )
-        return _accepted(copy, members, points, violations)
+        outcomes = _copy(status, members, len(points)).add_many(points, None, violations).outcomes
+        return [row for row, outcome in enumerate(outcomes) if outcome == "accepted"]
 
     def leads_to_same_archive(self, other: Self) -> bool:
         mine, theirs = self.archive, other.archive
@@ -140,19 +129,28 @@ def plain(value: Any) -> Any:
     return value if fits or isinstance(value, float | str | bytes | None) else repr(value)
 
 
-def _accepted(copy: Archive, members: Floats, points: Floats, violations: Any) -> list[int]:
-    copy.add_many(members)
-    outcomes = copy.add_many(points, violations=violations).outcomes
-    return [row for row, outcome in enumerate(outcomes) if outcome == "accepted"]
-
-
-def _lie_outside(status: ArchiveStatus, points: Floats) -> bool:
-    """Only the archive can tell whether such a point moves its reference, or is spared."""
-    reference, points = (
-        flip(np.array(values, dtype=np.float64), status.maximize or False)
-        for values in (status.reference, points)
+def _copy(status: ArchiveStatus, members: Members, candidates: int) -> Archive:
+    """Return an archive that decides the next candidates much as the one with this status."""
+    mode, reference = status.reference_mode, status.reference
+    settings = Settings(
+        mode if is_derived(mode) else reference,
+        status.capacity,
+        status.maximize or False,
+        keep_extremes=status.keep_extremes,
+        engine="sampled" if status.is_estimate else None,
+        exact=members.points.dtype == object,
+        # Under a reference that is yet to be placed, any of them may turn out to be worth it.
+        warmup=candidates + 1,
     )
-    return bool((points >= reference).any())
+    progress = {
+        "objectives": status.objectives,
+        "reference": reference,
+        "engine_state": None,
+        "next_id": int(members.ids.max()) + 1,
+        "counts": list(status.counts.values()),
+        "spared": status.spared,
+    }
+    return ChangeRecordingArchive.restore(settings, progress, members)
 
 
 def _check_directions(wanted: list[bool], held: list[bool]) -> None:

@@ -48,6 +48,19 @@ def test_a_heavy_tailed_result_does_not_hold_the_reference_out(lead, capacity):
     )
 
 
+@pytest.mark.parametrize(("objectives", "capacity", "least"), [(3, 20, 0.9), (4, 100, 0.96)])
+@pytest.mark.parametrize("seed", [11, 12, 13])
+def test_heavy_tails_on_every_objective_do_not_either(objectives, capacity, least, seed):
+    random, stream = np.random.default_rng(seed), fronts.inverted(4000, objectives, seed)
+    rows, lags = np.arange(60, 4000, 100), 1 + 5 * random.pareto(0.5, 40)
+    stream[rows] = lags[:, None]
+    stream[rows, random.integers(objectives, size=40)] = 1e-6 / lags
+    archive = Archive(capacity=capacity)
+    archive.add_many(stream)
+    assert share_of_fitted(archive.points, stream, capacity, 1.1) >= least
+    assert (archive.points.min(axis=0) == stream.min(axis=0)).all()
+
+
 @pytest.mark.parametrize("engine", ["local", "sweep"])
 @pytest.mark.parametrize("size", [1, 7, 500])
 def test_batches_and_restarts_make_no_difference_to_moves_inward(engine, size):

@@ -342,7 +342,7 @@ def test_a_move_alone_is_no_improvement():
     bench = Bench({"default": {"capacity": 2, "warmup": 2}})
     push(bench, [[0, 8], [4, 0]])
     bench.now += 60
-    assert push(bench, [[-1e-9, 50]])["gain"] == 0
+    assert push(bench, [[-1, 50]])["gain"] == 0
     assert (bench.status()["improved_at"], bench.status()["reference_moves"]) == (1000, 1)
 
 

@@ -174,7 +174,7 @@ def test_a_hypervolume_that_underflows_is_explained(page, show):
 def test_a_reference_that_crowds_out_the_middle_is_named_with_its_remedy(page, show):
     client = show("rim", reference=[100] * 3, capacity=30, names=["<b>", "mass", "cost"])
     client.push(fronts.inverted(1000, 3))
-    expect(page.locator("#notices")).to_contain_text("far from the front on '<b>', 'mass' and")
+    expect(page.locator("#notices")).to_contain_text("far from the front on <b>, mass, cost")
     paste(page.text_content("#notices pre"))
     expect(page.locator("#notices")).to_be_hidden()
     assert max(client.status().reference) < 1.5

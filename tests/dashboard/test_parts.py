@@ -17,7 +17,7 @@ from tests.support.fronts import advancing, lattice, sphere
 
 def status(**fields):
     defaults = {"uid": "u", "stretch": 0, "reference": None, "capacity": None, "reference_moves": 0}
-    return SimpleNamespace(**defaults | fields)
+    return SimpleNamespace(**defaults | {"spared": None} | fields)
 
 
 @pytest.mark.parametrize("keep_extremes", [False, True])

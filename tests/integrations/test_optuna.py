@@ -7,6 +7,7 @@ import pytest
 
 from hvarchive import Archive, InputError, UnreachableError
 from hvarchive.integrations.optuna import ArchiveCallback
+from tests.support import fronts
 from tests.support.daemon import Daemon
 
 pytestmark = pytest.mark.filterwarnings(
@@ -127,7 +128,7 @@ def test_loading_again_sends_only_what_the_front_lacks(client):
 
 
 @pytest.mark.parametrize("is_local", [False, True])
-def test_loading_sends_what_would_move_a_following_reference_but_no_penalty(client, is_local):
+def test_loading_sends_what_would_move_a_following_reference_or_be_spared_once(client, is_local):
     def run(*points):
         study.add_trials([optuna.create_trial(values=list(point)) for point in points])
 
@@ -139,12 +140,24 @@ def test_loading_sends_what_would_move_a_following_reference_but_no_penalty(clie
     run((1, 1), (2, 2), (3, 3))
     assert callback.load(study) == 3
     run((3.4e38, 4))
-    assert callback.load(study) == 0
+    assert (callback.load(study), callback.load(study)) == (1, 0)
+    assert callback.archive.status().spared == [3]
     run((20, 30))
     callback.load(study)
     status = callback.archive.status()
-    assert (status.reference_moves, status.reference[0] > 20) == (1, True)
+    assert 20 < status.reference[0] < 30
     assert callback.load(study) == 0
+
+
+def test_loading_a_real_run_again_and_again_comes_to_send_nothing():
+    study, stream = optuna.create_study(directions=["minimize"] * 3), fronts.inverted(400, 3)
+    strays = [[-1e-9 * step, 50 * step, 50 * step] for step in range(1, 9)]
+    study.add_trials([optuna.create_trial(values=list(point)) for point in [*stream, *strays]])
+    callback = ArchiveCallback(Archive(capacity=20))
+    assert callback.load(study) == 408
+    for _ in range(5):
+        sent = callback.load(study)
+    assert (sent, callback.archive.points[:, 0].min()) == (0, -8e-9)
 
 
 def test_loading_refills_a_deleted_archive(client):

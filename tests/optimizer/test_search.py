@@ -128,7 +128,7 @@ def test_the_score_of_a_sure_result_is_a_box_within_its_gain(objectives, least_s
     scores = Front(points, points.max(axis=0), points, reference).log_gain(
         candidates.T, 0 * candidates.T
     )
-    boxes = np.exp(scores) * (np.sort(points, axis=0)[18] - points.min(axis=0)).prod()
+    boxes = np.exp(scores) * np.ptp(points, axis=0).prod()
     gains = [moocore.hv_contributions([*points, each], ref=reference)[-1] for each in candidates]
     assert least_share < (boxes / gains).min() <= (boxes / gains).max() < 1.001
 

@@ -28,9 +28,9 @@ _GAP, _GAP_AMONG_FEW, _FEW_VALUES = 1.4, 1e3, 12
 _WORST_TRADE = 50.0
 # In a very large front, that is judged against an even sample of the others.
 _MOST_PAIRS = 10_000_000
-# It must also lead the others by no more than this share of their range, or hold one of a few
-# stand-in values. Many different values that each gain much are a sparse part of the front.
-_SLIGHT_LEAD, _MOST_STAND_INS = 0.01, 3
+# It must also lead the others by no more than this share of their range, be one of a rare
+# few, or hold one of a few stand-in values. Many that each gain much are a sparse arm of a front.
+_SLIGHT_LEAD, _RARE_PER_OBJECTIVE, _MOST_STAND_INS = 0.01, 2, 3
 # A stand-in so many ranges out is a failure. A lead of several ranges raises that by its square.
 _RANGES_TO_FAILURE = 1e6
 # A stray within so many ranges of the best values is too near to spoil a measurement.
@@ -172,7 +172,8 @@ def _beyond_gaps(columns: Floats) -> tuple[Mask, Mask]:
         is_beyond = lags > failing
         is_beyond &= lags / _GAP_AMONG_FEW > lags[~is_beyond].max()
         is_failed |= is_poor & is_beyond & _are_few(lags[is_beyond])
-        most_lead = np.inf if _are_few(lags[is_far[axis]]) else _SLIGHT_LEAD
+        is_rare = np.count_nonzero(is_far[axis]) <= _RARE_PER_OBJECTIVE * len(columns)
+        most_lead = np.inf if is_rare or _are_few(lags[is_far[axis]]) else _SLIGHT_LEAD
         is_stray |= is_poor & is_far[axis] & (leads <= most_lead)
     return is_stray | is_failed, is_failed
 
