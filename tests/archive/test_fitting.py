@@ -97,6 +97,13 @@ def test_the_volume_is_true_and_no_best_member_goes_for_lying_outside(stream, ca
                 assert any((np.array(tie) < archive.reference).all() for tie in ties)
 
 
+@pytest.mark.parametrize(("objectives", "capacity"), [(2, 5), (3, 10), (3, 20), (4, 20), (3, 100)])
+def test_the_reference_comes_to_rest_on_a_converged_front(objectives, capacity):
+    archive = Archive(capacity=capacity)
+    archive.add_many(fronts.inverted(6000, objectives))
+    assert archive.status().reference_moves < 10
+
+
 def test_a_move_inward_is_no_loss():
     archive = Archive(capacity=30, window=10**6)
     archive.add_many(with_stray(0.01, 101)[:50] * 40)

@@ -14,6 +14,8 @@ MARGIN = 0.1
 _ROOM_TO_GROW = 0.2
 # With a margin wider than this, a full archive starts to trade the middle of a front for its rim.
 _TOO_DISTANT = 0.3
+# So few members stop well short of the front's ends, and the reference would chase them in and out.
+_FEW_MEMBERS = 12
 # A smaller share of the values' size leaves too few doubles to place a reference between.
 _LEAST_SPREAD = 1e-14
 
@@ -115,7 +117,7 @@ def best_rows_outside(front: Floats, is_outside: Mask) -> list[int]:
 
 def distant_objectives(reference: Floats, core: Core, capacity: int, margin: float) -> Mask:
     """A tiny capacity has Ishibuchi's margin, and an objective with no spread cannot tell."""
-    most = max(margin, 1.01 / divisions(capacity, len(reference)))
+    most = max(margin, 1.01 / divisions(capacity, len(reference)), min(1, _FEW_MEMBERS / capacity))
     ranges = core.worst / 2 - core.best / 2
     is_spread = ranges > _LEAST_SPREAD * np.abs(core.worst)
     return np.asarray(is_spread & (reference / 2 - core.worst / 2 > most * ranges))
