@@ -53,8 +53,9 @@ class ArchiveState:
         self.crowding = CrowdingWatch()
         # In the user's signs.
         self.reference: tuple[Any, ...] | None = None
-        # The batch whose next row moves the reference.
+        # The batch whose next row moves the reference, and the look that found that.
         self.move_due_in: Batch | None = None
+        self._look = following.NOTHING_TO_DO
         if settings.engine is not None:
             engine_class(settings.engine, 1)  # A missing one must not fail at the warm-up's end.
         if settings.objectives is not None:
@@ -218,14 +219,15 @@ class ArchiveState:
     def _look_before_row(self, batch: Batch) -> bool:
         """Prepare for the batch's next row. Return False if a move must wait for the next slice."""
         assert self.engine is not None
-        row, members = batch.minimised[batch.done], self.minimised_members()
-        look = following.look_before(row, members, self.tally, self.engine, self.settings)
-        if look.corner is not None and self.move_due_in is not batch:
-            self.move_due_in = batch
-            return False
+        if self.move_due_in is not batch:
+            row, members = batch.minimised[batch.done], self.minimised_members()
+            self._look = following.look_before(row, members, self.tally, self.engine, self.settings)
+            if self._look.corner is not None:
+                self.move_due_in = batch
+                return False
         gained, self.move_due_in = self.volume - batch.volume_before, None
-        self._carry_out(look)
-        if look.corner is not None:
+        self._carry_out(self._look)
+        if self._look.corner is not None:
             batch.volume_before = self.volume - gained
         return True
 

@@ -46,7 +46,7 @@ def crowding_objectives(front: Floats, reference: Floats) -> list[int]:
     if len(reference) < 3 or len(front) <= len(reference):
         return []
     core = find_core(front)
-    is_distant = distant_objectives(reference, core, len(front), _CROWDING_MARGIN)
+    is_distant = distant_objectives(reference, core.best, core.worst, len(front), _CROWDING_MARGIN)
     if not is_distant.any():
         return []
     scaled = in_units(front[~core.is_stray] / 2 - core.best / 2, core.worst / 2 - core.best / 2)

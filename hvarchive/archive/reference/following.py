@@ -57,7 +57,7 @@ class Look(NamedTuple):
     makes_room: bool = False
 
 
-_NOTHING_TO_DO = Look(None, {})
+NOTHING_TO_DO = Look(None, {})
 
 
 def is_look_due(tally: Tally, engine: Engine) -> bool:
@@ -126,11 +126,13 @@ def look_before(
     corner, newcomer, held = map(nearest_floats, (engine.reference, point, members[1]))
     is_outside = bool((newcomer >= corner).any())
     if not is_outside and not has_finite_box(newcomer, corner):
-        return _NOTHING_TO_DO  # It is invalid.
+        return NOTHING_TO_DO  # It is invalid.
+    if not is_outside and tally.until_look > 0 and _still_fits(corner, held, engine):
+        return Look(None, {"look_volume": 0})
     if tally.core_ranges and tally.to_beat and not is_look_due(tally, engine):
         is_notable = (newcomer < tally.to_beat).any()
         if not is_notable and is_outdone(newcomer, held, np.array(tally.core_ranges)):
-            return _NOTHING_TO_DO
+            return NOTHING_TO_DO
     stays = (members[1] < point).T.copy().any(axis=0)
     evicts = np.count_nonzero(stays) >= (settings.capacity or math.inf)
     if settings.capacity is not None and (evicts or tally.has_evicted):
@@ -139,9 +141,9 @@ def look_before(
         return _fit(ids, front, tally, engine, settings, has_newcomer=True)
     is_penalty = penalty_rows(newcomer[None], tally.magnitudes)[0]
     if not is_outside or is_penalty or settings.reference != FOLLOW:
-        return _NOTHING_TO_DO
+        return NOTHING_TO_DO
     widened = widen_reference(corner, tally.magnitudes, held, newcomer)
-    return _NOTHING_TO_DO if widened is None else Look(widened[0], {"magnitudes": widened[1]})
+    return NOTHING_TO_DO if widened is None else Look(widened[0], {"magnitudes": widened[1]})
 
 
 def look_at(
@@ -149,6 +151,13 @@ def look_at(
 ) -> Look:
     """Decide what must happen before the members are evicted down to the capacity."""
     return _fit(members[0], nearest_floats(members[1]), tally, engine, settings, has_newcomer=False)
+
+
+def _still_fits(corner: Floats, members: Floats, engine: Engine) -> bool:
+    """Tell without seeking strays whether a front that has gained is still near its reference."""
+    columns = members.T.copy()
+    best, worst = columns.min(axis=1), columns.max(axis=1)
+    return fit_reference(corner, best, worst, engine.capacity) is corner
 
 
 def _fit(
@@ -160,7 +169,9 @@ def _fit(
     core, columns = find_core(front, tally.magnitudes), front.T.copy()
     best, old = columns.min(axis=1), nearest_floats(engine.reference)
     is_full = len(front) > capacity or is_look_due(tally, engine)
-    corner = fit_reference(old, core, capacity if is_full else None) if follows else old
+    corner = old
+    if follows:
+        corner = fit_reference(old, core.best, core.worst, capacity if is_full else None)
     if corner is not old and not has_finite_box(best, corner):
         corner = old
     is_outside = np.asarray((columns >= corner[:, None]).any(axis=0))
@@ -181,7 +192,9 @@ def _fit(
         "spared": sorted(ids[spared].tolist()),
         "to_beat": np.maximum(best, core.best - _REAL_LEAD * ranges).tolist(),
         "core_ranges": ranges.tolist() if follows else None,
-    } | _next_look(tally, settings, len(best), is_full, has_moved=corner is not old)
+    } | _next_look(
+        tally, settings, len(best), is_full, is_restless=corner is not old and core.is_stray.any()
+    )
     if corner is old:
         return Look(None, notes, makes_room)
     sizes = np.maximum(tally.magnitudes, np.maximum(core.worst, -core.best)).tolist()
@@ -201,7 +214,7 @@ def _rows_to_spare(front: Floats, is_outside: Mask, core: Core, settings: Settin
 
 
 def _next_look(
-    tally: Tally, settings: Settings, objectives: int, is_full: bool, has_moved: bool
+    tally: Tally, settings: Settings, objectives: int, is_full: bool, is_restless: bool
 ) -> dict[str, Any]:
     assert settings.capacity is not None
     if settings.reference != FOLLOW:
@@ -209,10 +222,14 @@ def _next_look(
     if not is_full:
         return {}
     first = max(_LEAST_STRIDE, settings.capacity // 5)
-    stride = first if has_moved else max(first, _BACKOFF * tally.look_stride)
+    stride = first if is_restless else max(first, _BACKOFF * tally.look_stride)
     # With two objectives, the reference bears on the two ends of the front alone.
     stride = min(stride, _MOST_STRIDES * first) if objectives > 2 else 4 * _MOST_STRIDES * first
-    return {"look_stride": stride, "until_look": stride, "look_volume": 0}
+    return {
+        "look_stride": stride,
+        "until_look": stride,
+        "look_volume": 0 if objectives > 2 else None,
+    }
 
 
 def note_look_volume(tally: Tally, engine: Engine) -> None:

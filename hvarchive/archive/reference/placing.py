@@ -2,10 +2,11 @@
 
 import math
 from collections.abc import Sequence
+from functools import lru_cache
 
 import numpy as np
 
-from hvarchive.archive.reference.core import Core, find_core, ordinary_limits, penalty_rows
+from hvarchive.archive.reference.core import find_core, ordinary_limits, penalty_rows
 from hvarchive.arrays import Floats, Mask
 
 # The field's usual margin, as a share of the front's range, where there is no spacing to match.
@@ -20,6 +21,7 @@ _FEW_MEMBERS = 12
 _LEAST_SPREAD = 1e-14
 
 
+@lru_cache(maxsize=64)
 def divisions(capacity: int | None, objectives: int) -> int:
     """Return H: the finest simplex lattice with at most `capacity` points has H steps an edge."""
     if capacity is None:
@@ -98,14 +100,14 @@ def widen_reference(
     return (widened.tolist(), sizes) if has_finite_box(best, widened) else None
 
 
-def fit_reference(reference: Floats, core: Core, capacity: int | None) -> Floats:
+def fit_reference(reference: Floats, best: Floats, worst: Floats, capacity: int | None) -> Floats:
     """Move the reference where the core has reached it or, with a capacity, left it far behind."""
-    must_move = core.worst >= reference
+    must_move = worst >= reference
     if capacity is not None:
-        must_move |= distant_objectives(reference, core, capacity, _TOO_DISTANT)
+        must_move |= distant_objectives(reference, best, worst, capacity, _TOO_DISTANT)
     if not must_move.any():
         return reference
-    return np.where(must_move, _beyond(core.best, core.worst, MARGIN), reference)
+    return np.where(must_move, _beyond(best, worst, MARGIN), reference)
 
 
 def best_rows_outside(front: Floats, is_outside: Mask) -> list[int]:
@@ -115,12 +117,14 @@ def best_rows_outside(front: Floats, is_outside: Mask) -> list[int]:
     return list(dict.fromkeys(is_best.argmax(axis=0)[is_best.any(axis=0)].tolist()))
 
 
-def distant_objectives(reference: Floats, core: Core, capacity: int, margin: float) -> Mask:
+def distant_objectives(
+    reference: Floats, best: Floats, worst: Floats, capacity: int, margin: float
+) -> Mask:
     """A tiny capacity has Ishibuchi's margin, and an objective with no spread cannot tell."""
     most = max(margin, 1.01 / divisions(capacity, len(reference)), min(1, _FEW_MEMBERS / capacity))
-    ranges = core.worst / 2 - core.best / 2
-    is_spread = ranges > _LEAST_SPREAD * np.abs(core.worst)
-    return np.asarray(is_spread & (reference / 2 - core.worst / 2 > most * ranges))
+    ranges = worst / 2 - best / 2
+    is_spread = ranges > _LEAST_SPREAD * np.abs(worst)
+    return np.asarray(is_spread & (reference / 2 - worst / 2 > most * ranges))
 
 
 def _beyond(best: Floats, worst: Floats, share: float) -> Floats:
