@@ -107,7 +107,7 @@ def in_units(distances: Floats, units: Floats) -> Floats:
     """An objective with no range does not count."""
     with np.errstate(over="ignore"):
         ratios = np.divide(distances, units, out=np.zeros_like(distances), where=units > 0)
-    return np.clip(ratios, -_FARTHEST, _FARTHEST)
+    return np.maximum(np.minimum(ratios, _FARTHEST), -_FARTHEST)
 
 
 def _is_alpha_dominated(lags: Floats, alpha: float) -> bool:
@@ -166,12 +166,14 @@ def _beyond_gaps(columns: Floats) -> tuple[Mask, Mask]:
     near = near[:: 1 + len(near) * np.count_nonzero(is_poor) // _MOST_PAIRS].T.copy()
     for row in np.flatnonzero(is_poor):
         is_poor[row] = _is_alpha_dominated(scaled[row][:, None] - near, 1 / _WORST_TRADE)
+    if not is_poor.any():
+        return is_stray, is_failed
     failing = _RANGES_TO_FAILURE * np.clip(leads, 1, 1e100) ** 2
     for axis in np.flatnonzero(is_far.any(axis=1)):
         lags = scaled[:, axis]
-        is_beyond = lags > failing
-        is_beyond &= lags / _GAP_AMONG_FEW > lags[~is_beyond].max()
-        is_failed |= is_poor & is_beyond & _are_few(lags[is_beyond])
+        if (is_beyond := lags > failing).any():
+            is_beyond &= lags / _GAP_AMONG_FEW > lags[~is_beyond].max()
+            is_failed |= is_poor & is_beyond & _are_few(lags[is_beyond])
         is_rare = np.count_nonzero(is_far[axis]) <= _RARE_PER_OBJECTIVE * len(columns)
         most_lead = np.inf if is_rare or _are_few(lags[is_far[axis]]) else _SLIGHT_LEAD
         is_stray |= is_poor & is_far[axis] & (leads <= most_lead)

@@ -34,9 +34,10 @@ from hvarchive.archive.tally import Tally
 from hvarchive.arrays import Codes, Floats, Ids, Mask
 from hvarchive.engines.base import NO_PAUSE, UNDECIDED, UNLESS_NEW, Engine, Pause
 
-# After a move, the next look comes when a fifth of the capacity has joined, or this many.
+# After a move outward, the next look comes when a fifth of the capacity has joined, or this many.
 _LEAST_STRIDE = 20
-# Each look that moves nothing makes the stride this much longer, up to so many first strides.
+# Each other look makes the stride this much longer, and again if it finds no stray, up to so many
+# first strides.
 _BACKOFF, _MOST_STRIDES = 4, 64
 # A gain of one part in this many brings the look forward, since the front has moved.
 _PARTS_OF_GROWTH = 10
@@ -192,9 +193,7 @@ def _fit(
         "spared": sorted(ids[spared].tolist()),
         "to_beat": np.maximum(best, core.best - _REAL_LEAD * ranges).tolist(),
         "core_ranges": ranges.tolist() if follows else None,
-    } | _next_look(
-        tally, settings, len(best), is_full, is_restless=corner is not old and core.is_stray.any()
-    )
+    } | _next_look(tally, settings, core, is_full, has_widened=bool((corner > old).any()))
     if corner is old:
         return Look(None, notes, makes_room)
     sizes = np.maximum(tally.magnitudes, np.maximum(core.worst, -core.best)).tolist()
@@ -214,7 +213,7 @@ def _rows_to_spare(front: Floats, is_outside: Mask, core: Core, settings: Settin
 
 
 def _next_look(
-    tally: Tally, settings: Settings, objectives: int, is_full: bool, is_restless: bool
+    tally: Tally, settings: Settings, core: Core, is_full: bool, has_widened: bool
 ) -> dict[str, Any]:
     assert settings.capacity is not None
     if settings.reference != FOLLOW:
@@ -222,14 +221,12 @@ def _next_look(
     if not is_full:
         return {}
     first = max(_LEAST_STRIDE, settings.capacity // 5)
-    stride = first if is_restless else max(first, _BACKOFF * tally.look_stride)
-    # With two objectives, the reference bears on the two ends of the front alone.
-    stride = min(stride, _MOST_STRIDES * first) if objectives > 2 else 4 * _MOST_STRIDES * first
-    return {
-        "look_stride": stride,
-        "until_look": stride,
-        "look_volume": 0 if objectives > 2 else None,
-    }
+    if len(core.best) <= 2:  # The reference then bears on the two ends of the front alone.
+        return {"until_look": _BACKOFF * _MOST_STRIDES * first}
+    # The newcomer that widened it may yet prove a stray.
+    stride = first if has_widened else max(first, _BACKOFF * tally.look_stride)
+    stride = min(stride if core.is_stray.any() else _BACKOFF * stride, _MOST_STRIDES * first)
+    return {"look_stride": stride, "until_look": stride, "look_volume": 0}
 
 
 def note_look_volume(tally: Tally, engine: Engine) -> None:
