@@ -17,7 +17,7 @@ from hvarchive import (
     hypervolume,
     nondominated,
 )
-from hvarchive.archive.objectives import names_from_labels
+from hvarchive.archive.inputs.objectives import names_from_labels
 from hvarchive.integrations.optuna import ArchiveCallback
 from hvarchive.names import order_of
 from tests.support.daemon import Daemon, free_endpoint

@@ -19,16 +19,16 @@ import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
 from hvarchive.archive.axes import flip
-from hvarchive.archive.batch import Batch
 from hvarchive.archive.checks import member_fault, volume_fault
 from hvarchive.archive.declaration import DEFAULT_MIN_GAIN, DEFAULT_WARMUP, FOLLOW
-from hvarchive.archive.display import FrontView
-from hvarchive.archive.forecast import Forecast
-from hvarchive.archive.indicators import compare_with_front
-from hvarchive.archive.inputs import is_number, plain_floats, read_count, read_flag
+from hvarchive.archive.display.notebook import FrontView
+from hvarchive.archive.inputs.batch import Batch
+from hvarchive.archive.inputs.preferences import Bounds, Weights
+from hvarchive.archive.inputs.values import is_number, plain_floats, read_count, read_flag
 from hvarchive.archive.interrupts import HeldInterrupt
-from hvarchive.archive.picking import pick_row
-from hvarchive.archive.preferences import Bounds, Weights
+from hvarchive.archive.queries.forecast import Forecast
+from hvarchive.archive.queries.indicators import compare_with_front
+from hvarchive.archive.queries.picking import pick_row
 from hvarchive.archive.reference.warmup import no_reference_yet
 from hvarchive.archive.results import BatchResult, Members, Result, read_ids
 from hvarchive.archive.selection import select

@@ -9,8 +9,8 @@ from numpy.typing import NDArray
 
 from hvarchive.archive.archive import Archive
 from hvarchive.archive.axes import flip
-from hvarchive.archive.batch import Batch
 from hvarchive.archive.checks import fresh_volume, volume_fault
+from hvarchive.archive.inputs.batch import Batch
 from hvarchive.archive.results import Members
 from hvarchive.archive.settings import Settings
 from hvarchive.archive.state import ArchiveState

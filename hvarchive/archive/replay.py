@@ -5,7 +5,7 @@ from typing import Any
 import numpy as np
 
 from hvarchive.archive.axes import flip
-from hvarchive.archive.batch import Batch
+from hvarchive.archive.inputs.batch import Batch
 from hvarchive.archive.settings import Settings
 from hvarchive.archive.state import ArchiveState
 from hvarchive.arrays import Floats, Ids

@@ -9,7 +9,7 @@ from typing import Any, ClassVar, overload
 import numpy as np
 from numpy.typing import NDArray
 
-from hvarchive.archive.inputs import read_count
+from hvarchive.archive.inputs.values import read_count
 from hvarchive.arrays import Codes, Floats, Ids
 from hvarchive.errors import InputError
 

@@ -6,7 +6,7 @@ from collections.abc import Iterable, Mapping
 import numpy as np
 from numpy.typing import ArrayLike
 
-from hvarchive.archive.inputs import read_count, read_flag
+from hvarchive.archive.inputs.values import read_count, read_flag
 from hvarchive.archive.whole_set import minimised_set
 from hvarchive.arrays import ByName, Floats, Ids, Records
 from hvarchive.engines.base import UNDECIDED, Engine

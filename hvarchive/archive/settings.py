@@ -6,8 +6,8 @@ from dataclasses import dataclass, fields
 from typing import Any, Self
 
 from hvarchive.archive.declaration import FOLLOW, DeclaredSettings, is_derived
-from hvarchive.archive.inputs import is_listing, read_count, read_flag, read_number
-from hvarchive.archive.objectives import names_from_labels, read_corner, read_directions
+from hvarchive.archive.inputs.objectives import names_from_labels, read_corner, read_directions
+from hvarchive.archive.inputs.values import is_listing, read_count, read_flag, read_number
 from hvarchive.engines.base import MAX_OBJECTIVES, is_finite
 from hvarchive.engines.choice import ENGINE_NAMES
 from hvarchive.errors import InputError

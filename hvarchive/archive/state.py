@@ -16,9 +16,10 @@ from numpy.typing import NDArray
 
 from hvarchive.archive import stopping
 from hvarchive.archive.axes import flip, flip_point, nearest_floats
-from hvarchive.archive.batch import Batch, invalid_reason
 from hvarchive.archive.declaration import FOLLOW, is_derived
-from hvarchive.archive.payloads import own
+from hvarchive.archive.front import FrontCache
+from hvarchive.archive.inputs.batch import Batch, invalid_reason
+from hvarchive.archive.inputs.payloads import own
 from hvarchive.archive.reference import following, warmup
 from hvarchive.archive.reference.crowding import CrowdingWatch
 from hvarchive.archive.results import OUTCOMES, Members, Result
@@ -48,7 +49,7 @@ class ArchiveState:
         self.settings = settings
         self.tally = Tally()
         self.payloads: dict[int, Any] = {}
-        self.cached_members: tuple[Ids, NDArray[Any]] | None = None
+        self._front: FrontCache | None = None
         self.engine: Engine | None = None
         self.crowding = CrowdingWatch()
         # In the user's signs.
@@ -81,9 +82,13 @@ class ArchiveState:
         """Return arrays that are shared, and must not be changed or handed out."""
         if self.engine is None:
             return np.empty(0, dtype=np.int64), np.empty((0, 0))
-        if self.cached_members is None:
-            self.cached_members = self.engine.members()
-        return self.cached_members
+        return self.front().members
+
+    def front(self) -> FrontCache:
+        assert self.engine is not None
+        if self._front is None:
+            self._front = FrontCache(self.engine)
+        return self._front
 
     def members(self) -> Members:
         return self._with_payloads(*(array.copy() for array in self.minimised_members()))
@@ -275,7 +280,7 @@ class ArchiveState:
             self.payloads.update(zip((rows + batch.first_id).tolist(), payloads, strict=True))
 
     def _note_left(self, ids: list[int]) -> None:
-        self.cached_members = None
+        self._front = None
         if self.payloads:
             for point_id in ids:
                 self.payloads.pop(point_id, None)
@@ -350,7 +355,7 @@ class ArchiveState:
         if members is not None:
             engine.restore(*members, state)
             check_no_overflow(engine.volume())
-        self.engine, self.reference, self.cached_members = engine, reference, None
+        self.engine, self.reference, self._front = engine, reference, None
         return engine
 
     def _replace_reference(self, reference: tuple[Any, ...], settings: Settings) -> list[int]:

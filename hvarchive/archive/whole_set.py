@@ -11,9 +11,9 @@ import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
 from hvarchive.archive.axes import flip
-from hvarchive.archive.batch import finite_rows, invalid_reason
-from hvarchive.archive.inputs import read_points
-from hvarchive.archive.objectives import names_from_labels, read_corner, read_directions
+from hvarchive.archive.inputs.batch import finite_rows, invalid_reason
+from hvarchive.archive.inputs.objectives import names_from_labels, read_corner, read_directions
+from hvarchive.archive.inputs.values import read_points
 from hvarchive.archive.settings import Settings
 from hvarchive.arrays import ByName, Floats, Records
 from hvarchive.engines.base import MAX_OBJECTIVES

@@ -9,7 +9,7 @@ from time import monotonic
 from typing import Any
 
 from hvarchive.access.connection import Target, read_connection
-from hvarchive.archive.inputs import is_number
+from hvarchive.archive.inputs.values import is_number
 from hvarchive.client.session.operations import Session, Steps
 from hvarchive.client.tasks import is_in_task
 from hvarchive.errors import InputError

@@ -18,7 +18,7 @@ from typing import Any, Concatenate, Literal, ParamSpec, TypedDict, TypeVar, Unp
 from numpy.typing import ArrayLike
 
 from hvarchive.archive.declaration import FOLLOW
-from hvarchive.archive.preferences import Bounds, Weights
+from hvarchive.archive.inputs.preferences import Bounds, Weights
 from hvarchive.archive.results import Members
 from hvarchive.arrays import ByName, Floats, Ids, Records
 from hvarchive.client.results import (

@@ -6,7 +6,7 @@ from typing import TYPE_CHECKING, Any, Self
 
 import numpy as np
 
-from hvarchive.archive.display import FrontView
+from hvarchive.archive.display.notebook import FrontView
 from hvarchive.archive.results import LoggedOutcomes, Members, Outcomes
 from hvarchive.archive.status import ArchiveStatus
 from hvarchive.arrays import Floats, Ids

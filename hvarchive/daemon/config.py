@@ -9,7 +9,7 @@ from dataclasses import dataclass, field, fields
 from pathlib import Path
 from typing import Any, Self
 
-from hvarchive.daemon.logs import FORMATTERS
+from hvarchive.daemon.diagnostics import FORMATTERS
 from hvarchive.daemon.state.declared import read_settings
 from hvarchive.errors import InputError
 from hvarchive.files.text.decoding import decode_text

@@ -5,7 +5,7 @@ import math
 import re
 from collections.abc import Sequence
 
-from hvarchive.archive.designs import design_columns
+from hvarchive.archive.display.designs import design_columns
 from hvarchive.client.client import Client
 from hvarchive.client.results import Status
 from hvarchive.dashboard.assets import (

@@ -7,7 +7,7 @@ import numpy as np
 
 from hvarchive.archive.archive import Archive
 from hvarchive.archive.declaration import is_derived
-from hvarchive.archive.inputs import read_violations
+from hvarchive.archive.inputs.values import read_violations
 from hvarchive.archive.recording import ChangeRecordingArchive
 from hvarchive.archive.results import Members
 from hvarchive.archive.settings import Settings

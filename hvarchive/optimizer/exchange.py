@@ -15,8 +15,8 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from hvarchive.archive.archive import Archive
-from hvarchive.archive.inputs import is_number, read_violations
-from hvarchive.archive.payloads import own
+from hvarchive.archive.inputs.payloads import own
+from hvarchive.archive.inputs.values import is_number, read_violations
 from hvarchive.archive.results import Result
 from hvarchive.archive.status import ArchiveStatus
 from hvarchive.client.client import Client

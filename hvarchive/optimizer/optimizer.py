@@ -14,8 +14,8 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from hvarchive.archive.archive import Archive
-from hvarchive.archive.inputs import read_count
-from hvarchive.archive.payloads import own
+from hvarchive.archive.inputs.payloads import own
+from hvarchive.archive.inputs.values import read_count
 from hvarchive.archive.results import Outcome, Result
 from hvarchive.arrays import ByName, Floats
 from hvarchive.client.client import Client

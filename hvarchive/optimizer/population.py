@@ -13,7 +13,7 @@ from numpy.typing import NDArray
 
 from hvarchive.archive.archive import Archive
 from hvarchive.archive.axes import flip, nearest_floats
-from hvarchive.archive.inputs import read_points
+from hvarchive.archive.inputs.values import read_points
 from hvarchive.archive.reference.core import ordinary_limits, penalty_rows, suspect_objectives
 from hvarchive.archive.status import ArchiveStatus
 from hvarchive.arrays import Floats, Mask, Rows

@@ -11,7 +11,7 @@ from typing import Any
 
 import numpy as np
 
-from hvarchive.archive.inputs import is_listing, is_number, read_flag, read_number
+from hvarchive.archive.inputs.values import is_listing, is_number, read_flag, read_number
 from hvarchive.errors import InputError
 
 _KEYS = ("low", "high", "log", "integer", "choices")

@@ -8,7 +8,7 @@ from hvarchive.protocol.arrays import pack_ids
 from hvarchive.protocol.limits import MIB
 from hvarchive.protocol.payloads import NIL
 from hvarchive.store.blocks import Block
-from hvarchive.store.changes import Change, MemberRow
+from hvarchive.store.journal import Change, MemberRow
 from hvarchive.store.log import LogAppend
 from hvarchive.store.schema import LOG_TABLE, VERSION, version_of
 from hvarchive.store.store import Store

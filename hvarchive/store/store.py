@@ -20,8 +20,8 @@ import msgpack
 from hvarchive.errors import StorageError
 from hvarchive.protocol.arrays import unpack_ids
 from hvarchive.store.blocks import Block
-from hvarchive.store.changes import Change, MemberRow, NetChange, Records, net_changes
 from hvarchive.store.checksums import checked, checksum, damaged
+from hvarchive.store.journal import Change, MemberRow, NetChange, Records, net_changes
 from hvarchive.store.log import ArchiveLog, LogTotals
 from hvarchive.store.space import DiskSpace, is_shortage
 from hvarchive.store.thinning import append_within_size

@@ -50,7 +50,7 @@ def _await_folder(folder: Path) -> None:
 
 
 def main() -> None:
-    from hvarchive.daemon.logs import log_to_standard_error
+    from hvarchive.daemon.diagnostics import log_to_standard_error
     from hvarchive.daemon.server import serve
 
     tables, keys = children.receive()

@@ -3,7 +3,7 @@ from fractions import Fraction
 import numpy as np
 import pytest
 
-from hvarchive.archive.designs import MOST_CHARACTERS, MOST_COLUMNS, design_columns
+from hvarchive.archive.display.designs import MOST_CHARACTERS, MOST_COLUMNS, design_columns
 
 
 @pytest.mark.parametrize(

@@ -5,7 +5,7 @@ import numpy as np
 import pytest
 
 from hvarchive import Archive
-from hvarchive.archive import display
+from hvarchive.archive.display import notebook
 from hvarchive.errors import MissingExtraError
 from tests.support.browser import chromium, new_page
 
@@ -34,12 +34,12 @@ def test_a_browser_shows_hostile_text_as_text():
 
 
 def test_a_large_front_shows_its_ends_and_its_knee(monkeypatch):
-    monkeypatch.setattr(display, "MOST_DRAWN", 50)
+    monkeypatch.setattr(notebook, "MOST_DRAWN", 50)
     archive = Archive([2, 2])
     archive.add_many([[step / 1000, (1 - step / 1000) ** 2] for step in range(1000, -1, -1)])
     archive.add([-1, 1e10])
     text, figure = archive._repr_html_(), archive.plot()
-    assert text.count("<tr>") == 1 + display.MOST_ROWS
+    assert text.count("<tr>") == 1 + notebook.MOST_ROWS
     assert all(f"<tr><td>{each}</td>" in text for each in (1001, "618 (knee)", 0))
     members, knee = figure.data
     assert (len(members.x), members.x[0], members.x[-1], knee.x) == (50, 0, 1, (0.382,))

@@ -9,9 +9,9 @@ import pytest
 from hvarchive import InputError, StorageError, VerificationError
 from hvarchive.client.backup import download
 from hvarchive.daemon.audit import audit
-from hvarchive.store.changes import Change
 from hvarchive.store.copies import check_backup_path, restore_copy
 from hvarchive.store.folder import open_store
+from hvarchive.store.journal import Change
 from tests.support.daemon import Daemon, run_command, wait_until
 from tests.support.link import Link
 from tests.support.service import Bench

@@ -10,7 +10,7 @@ from hvarchive.archive.state import ArchiveState
 from hvarchive.daemon.requests.service import RECHECK_SECONDS
 from hvarchive.protocol.arrays import pack_ids
 from hvarchive.protocol.limits import Limits
-from hvarchive.store.changes import Change
+from hvarchive.store.journal import Change
 from hvarchive.store.store import FOLD_AT_COMMITS
 from tests.support.service import PLANE, Bench
 

@@ -5,7 +5,7 @@ import pytest
 
 from hvarchive import InputError
 from hvarchive.daemon.state.derivations import MAX_DERIVATIONS
-from hvarchive.store.changes import Change
+from hvarchive.store.journal import Change
 from tests.support import fronts
 from tests.support.daemon import Daemon
 from tests.support.service import Bench

@@ -7,7 +7,7 @@ import numpy as np
 from playwright.sync_api import expect
 
 from hvarchive import InputError, nondominated
-from hvarchive.archive.picking import pick_row
+from hvarchive.archive.queries.picking import pick_row
 from hvarchive.dashboard.documents import encode
 from hvarchive.dashboard.live.frames import outlying_rows
 from hvarchive.study import ledger

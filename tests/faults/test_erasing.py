@@ -8,8 +8,8 @@ import pytest
 
 from hvarchive import StorageError
 from hvarchive.daemon.audit import audit
-from hvarchive.store.changes import Change
 from hvarchive.store.folder import DATABASE_NAME, open_store, stored_bytes
+from hvarchive.store.journal import Change
 from tests.faults.test_disk import ballast, size_limit, small_disk
 from tests.support.daemon import Daemon, run_command, wait_until
 from tests.support.service import Bench

@@ -10,7 +10,7 @@ from hvarchive.daemon.requests.catalog import Catalog
 from hvarchive.daemon.state.durable import DurableArchive
 from hvarchive.daemon.state.resends import ResendRecords
 from hvarchive.store import log, store, thinning
-from hvarchive.store.changes import NetChange
+from hvarchive.store.journal import NetChange
 from tests.support.simulation import World
 
 STEPS = 200

@@ -8,7 +8,7 @@ import pandas as pd
 import pytest
 
 from hvarchive import Archive, InputError, LimitError
-from hvarchive.archive import forecast
+from hvarchive.archive import front as front_module
 from hvarchive.geometry.region import boxes
 from tests.support import fronts
 
@@ -138,7 +138,7 @@ def test_directions_names_and_engines(settings):
 def test_boxes_are_kept_until_the_front_or_the_reference_changes(monkeypatch):
     built = []
     monkeypatch.setattr(
-        forecast, "region_boxes", lambda *front: built.append(1) or boxes.region_boxes(*front)
+        front_module, "region_boxes", lambda *front: built.append(1) or boxes.region_boxes(*front)
     )
     archive, probe = filled(np.empty((0, 3))), [[0, 1, 1]]
     for change, builds in [

@@ -8,8 +8,8 @@ import pytest
 from hvarchive import StorageError
 from hvarchive.protocol.arrays import pack_ids
 from hvarchive.store import store as store_module
-from hvarchive.store.changes import Change
 from hvarchive.store.folder import DATABASE_NAME, network_file_system, open_store
+from hvarchive.store.journal import Change
 from hvarchive.store.store import Store
 from tests.support.service import memory_database
 

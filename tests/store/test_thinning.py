@@ -8,7 +8,7 @@ import pytest
 
 from hvarchive.engines.base import ACCEPTED, CROWDED, DOMINATED
 from hvarchive.store.blocks import Block
-from hvarchive.store.changes import Change
+from hvarchive.store.journal import Change
 from hvarchive.store.log import LogAppend
 from hvarchive.store.store import Store
 from tests.support.service import memory_database

@@ -146,7 +146,7 @@ def _read(
 
 
 def _print(comparison: "Comparison") -> None:
-    from hvarchive.archive.display import axis_titles
+    from hvarchive.archive.display.notebook import axis_titles
     from hvarchive.comparison.tables import tables
 
     objectives = ", ".join(axis_titles(comparison.names, comparison.maximize))

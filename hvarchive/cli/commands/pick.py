@@ -74,7 +74,7 @@ def pick(
       hvarchive pick --weights cost=3 --limits "mass<=3"
       hvarchive pick trials.csv --columns cost,yield --maximize yield
     """
-    from hvarchive.archive.picking import pick_row
+    from hvarchive.archive.queries.picking import pick_row
 
     if files and (target.connect or target.archive != "default"):
         raise InputError("pick from files or from a daemon's archive, not from both.")
@@ -96,7 +96,7 @@ def pick(
 
 def _from_daemon(target: options.Target) -> _Front:
     """A snapshot keeps the choice and its design from one moment, while workers push."""
-    from hvarchive.archive.picking import nothing_to_pick
+    from hvarchive.archive.queries.picking import nothing_to_pick
 
     with target.client() as client:
         members = client.snapshot(contributions=False)
@@ -185,7 +185,7 @@ def _parse_limits(texts: Sequence[str], names: Sequence[str]) -> list[tuple[floa
 
 
 def _print_choice(origin: dict[str, Any], front: _Front, row: int) -> None:
-    from hvarchive.archive.designs import MOST_COLUMNS, design_columns
+    from hvarchive.archive.display.designs import MOST_COLUMNS, design_columns
 
     rows: list[tuple[str, object]] = list(origin.items())
     for name, is_maximized, values in zip(front.names, front.maximize, front.points.T, strict=True):

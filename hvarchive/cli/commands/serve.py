@@ -103,7 +103,7 @@ def serve(
     """
     check_platform()
     from hvarchive.daemon.config import Config, read_config_file
-    from hvarchive.daemon.logs import log_to_standard_error
+    from hvarchive.daemon.diagnostics import log_to_standard_error
 
     log_to_standard_error("json" if log_format == "json" else "text")
     tables = read_config_file(config) if config else {}

@@ -7,18 +7,18 @@ from typing import Any, TypeVar
 import numpy as np
 
 from hvarchive.archive.declaration import FOLLOW, is_derived
-from hvarchive.archive.inputs import (
+from hvarchive.archive.inputs.objectives import read_directions
+from hvarchive.archive.inputs.payloads import read_payloads
+from hvarchive.archive.inputs.predictions import check_predictions, common_deviation, reading
+from hvarchive.archive.inputs.preferences import read_limits, read_weights
+from hvarchive.archive.inputs.values import (
     has_labels,
     is_number,
     read_count,
     read_flag,
     read_violations,
 )
-from hvarchive.archive.objectives import read_directions
-from hvarchive.archive.payloads import read_payloads
-from hvarchive.archive.picking import nothing_to_pick
-from hvarchive.archive.predictions import check_predictions, common_deviation, reading
-from hvarchive.archive.preferences import read_limits, read_weights
+from hvarchive.archive.queries.picking import nothing_to_pick
 from hvarchive.archive.results import Members, read_ids
 from hvarchive.archive.settings import Settings, read_reference
 from hvarchive.arrays import Floats, Ids

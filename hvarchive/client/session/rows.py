@@ -5,8 +5,8 @@ from typing import Any
 
 import numpy as np
 
-from hvarchive.archive.frames import LabelledRow, Table, is_table, open_table, row_labels
-from hvarchive.archive.inputs import (
+from hvarchive.archive.inputs.frames import LabelledRow, Table, is_table, open_table, row_labels
+from hvarchive.archive.inputs.values import (
     has_labels,
     is_listing,
     is_number,

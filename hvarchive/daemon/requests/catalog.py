@@ -12,7 +12,7 @@ from hvarchive.daemon.state.declared import continue_with, contradictions, read_
 from hvarchive.daemon.state.durable import DurableArchive, open_archive
 from hvarchive.errors import InputError, StorageError, UnknownArchiveError
 from hvarchive.protocol.operations import DEFAULT_ARCHIVE, check_archive_name
-from hvarchive.store.changes import Change
+from hvarchive.store.journal import Change
 from hvarchive.store.store import Store
 
 _NAMES_IN_A_MESSAGE = 10

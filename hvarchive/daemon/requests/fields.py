@@ -4,7 +4,7 @@ from typing import Any
 
 import numpy as np
 
-from hvarchive.archive.inputs import plain_floats, read_points
+from hvarchive.archive.inputs.values import plain_floats, read_points
 from hvarchive.archive.settings import check_objectives
 from hvarchive.arrays import Ids
 from hvarchive.daemon.state.durable import DurableArchive

@@ -3,8 +3,8 @@
 from collections.abc import Callable
 from functools import partial
 
-from hvarchive.archive.forecast import Forecast
-from hvarchive.archive.picking import pick_row
+from hvarchive.archive.queries.forecast import Forecast
+from hvarchive.archive.queries.picking import pick_row
 from hvarchive.archive.selection import select
 from hvarchive.daemon.context import Context
 from hvarchive.daemon.requests.fields import ids_of, points_of

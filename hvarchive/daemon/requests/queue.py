@@ -14,7 +14,7 @@ from hvarchive.daemon.state.statistics import Latency
 from hvarchive.errors import HvarchiveError
 from hvarchive.protocol.codec import INTERNAL, Message, Refusal
 from hvarchive.protocol.operations import Kind
-from hvarchive.store.changes import Change
+from hvarchive.store.journal import Change
 
 MAX_RELEASED_JOBS = 2
 

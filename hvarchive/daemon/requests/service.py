@@ -20,7 +20,7 @@ from collections.abc import Callable, Mapping
 from typing import Any
 
 from hvarchive.daemon.context import Context, Envelope, Request
-from hvarchive.daemon.logs import RateLimitedLog
+from hvarchive.daemon.diagnostics import RateLimitedLog
 from hvarchive.daemon.requests.backlog import Backlog
 from hvarchive.daemon.requests.backups import Backups
 from hvarchive.daemon.requests.catalog import Catalog

@@ -5,7 +5,7 @@ from typing import Any, NamedTuple
 from hvarchive.archive.declaration import FOLLOW, is_derived
 from hvarchive.archive.tally import Tally
 from hvarchive.daemon.state.history import History
-from hvarchive.store.changes import Records
+from hvarchive.store.journal import Records
 
 MAX_DERIVATIONS = 100
 DERIVATIONS_RECORD = "derivations"

@@ -11,8 +11,8 @@ from typing import Any, Self
 
 import numpy as np
 
-from hvarchive.archive.batch import Batch
 from hvarchive.archive.declaration import FOLLOW
+from hvarchive.archive.inputs.batch import Batch
 from hvarchive.archive.recording import ChangeRecordingArchive
 from hvarchive.archive.results import OUTCOMES, BatchResult, Members, Result
 from hvarchive.archive.settings import Settings
@@ -30,8 +30,8 @@ from hvarchive.protocol.codec import Message
 from hvarchive.protocol.limits import KIB
 from hvarchive.protocol.operations import DEFAULT_ARCHIVE
 from hvarchive.store.blocks import Block, join_blocks
-from hvarchive.store.changes import Change, MemberRow, Records
 from hvarchive.store.checksums import damaged
+from hvarchive.store.journal import Change, MemberRow, Records
 from hvarchive.store.log import LogAppend, LogTotals
 from hvarchive.store.store import Store, StoredArchive
 

@@ -6,7 +6,7 @@ from collections.abc import Iterator
 import numpy as np
 
 from hvarchive.arrays import Codes, Ids
-from hvarchive.store.changes import Records
+from hvarchive.store.journal import Records
 
 # Bits, since taking a retraction back must leave a removal standing.
 RETRACTED, REMOVED = 1, 2

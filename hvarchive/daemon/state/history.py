@@ -17,7 +17,7 @@ from hvarchive.arrays import Floats
 from hvarchive.protocol.arrays import pack_doubles, unpack_points
 from hvarchive.protocol.codec import Message
 from hvarchive.protocol.limits import MIB
-from hvarchive.store.changes import Records
+from hvarchive.store.journal import Records
 
 MAX_SAMPLES = 1024
 MAX_STRETCHES = 100

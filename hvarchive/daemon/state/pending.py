@@ -4,7 +4,7 @@ from collections.abc import Sequence
 from dataclasses import dataclass, field
 
 from hvarchive.store.blocks import Block
-from hvarchive.store.changes import MemberRow
+from hvarchive.store.journal import MemberRow
 
 
 @dataclass(slots=True)

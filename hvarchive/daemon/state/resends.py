@@ -10,7 +10,7 @@ from typing import Any, NamedTuple
 from hvarchive.errors import InputError, LimitError, ProtocolError
 from hvarchive.protocol.codec import OUT_OF_ORDER, STALE, Message, Refusal, encode
 from hvarchive.protocol.limits import BATCH_WINDOW, MIB
-from hvarchive.store.changes import Records
+from hvarchive.store.journal import Records
 
 MAX_RESEND_BYTES = 64 * MIB
 

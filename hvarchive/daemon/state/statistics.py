@@ -4,7 +4,7 @@ from bisect import bisect_left
 from typing import Any
 
 from hvarchive.protocol.codec import Message
-from hvarchive.store.changes import Records
+from hvarchive.store.journal import Records
 
 MAX_WORKERS = 1000
 LATENCY_BOUNDS_SECONDS = (

@@ -10,7 +10,7 @@ from typing import NamedTuple
 from zmq.utils import z85
 
 from hvarchive.access.keyring import Admission, Keyring, read_entry
-from hvarchive.daemon.logs import RateLimitedLog
+from hvarchive.daemon.diagnostics import RateLimitedLog
 from hvarchive.protocol.operations import Role
 
 REFRESH_SECONDS = 0.25

@@ -9,7 +9,7 @@ from typing import Any
 import numpy as np
 
 from hvarchive.archive.axes import flip
-from hvarchive.archive.display import as_markup, axis_titles
+from hvarchive.archive.display.notebook import as_markup, axis_titles
 from hvarchive.arrays import Floats
 from hvarchive.comparison.attainment import attained_counts, surfaces
 from hvarchive.comparison.measuring import Comparison, MeasuredRun

@@ -5,7 +5,7 @@ from time import monotonic
 
 import numpy as np
 
-from hvarchive.archive.batch import invalid_reason
+from hvarchive.archive.inputs.batch import invalid_reason
 from hvarchive.client.client import Client
 from hvarchive.client.results import Evaluations, Status
 from hvarchive.dashboard.documents import Document, payload_rows

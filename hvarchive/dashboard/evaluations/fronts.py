@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 
 from hvarchive.archive.declaration import FOLLOW
-from hvarchive.archive.designs import design_columns
+from hvarchive.archive.display.designs import design_columns
 from hvarchive.archive.settings import Settings
 from hvarchive.client.client import Client
 from hvarchive.client.results import Evaluations, Status

@@ -4,7 +4,7 @@ from typing import Any
 
 import numpy as np
 
-from hvarchive.archive.designs import design_columns
+from hvarchive.archive.display.designs import design_columns
 from hvarchive.archive.results import LoggedOutcomes
 from hvarchive.client.client import Client
 from hvarchive.client.results import Evaluations, Status

@@ -6,7 +6,7 @@ from itertools import chain, islice
 from time import monotonic, thread_time
 from typing import Any
 
-from hvarchive.archive.designs import MOST_COLUMNS, design_columns
+from hvarchive.archive.display.designs import MOST_COLUMNS, design_columns
 from hvarchive.arrays import Ids
 from hvarchive.client.client import Client
 from hvarchive.errors import HvarchiveError

@@ -1,6 +1,6 @@
 // The choice of a member, for where no server can make it: in a report, or on a page held still.
 //
-// This follows hvarchive/archive/picking.py, which gives the method and its reasons, and a test
+// This follows hvarchive/archive/queries/picking.py, which gives the method and its reasons, and a test
 // holds the two together. Which rows are `outliers` or `penalties` comes with the front.
 
 import { extent, indices } from "./format.js";

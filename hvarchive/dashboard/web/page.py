@@ -11,8 +11,8 @@ from starlette.responses import FileResponse, HTMLResponse, Response, StreamingR
 from starlette.routing import Mount, Route
 from starlette.staticfiles import StaticFiles
 
-from hvarchive.archive.designs import design_columns
-from hvarchive.archive.picking import pick_row
+from hvarchive.archive.display.designs import design_columns
+from hvarchive.archive.queries.picking import pick_row
 from hvarchive.dashboard.assets import STATIC, page_html, plotly_path
 from hvarchive.dashboard.documents import payload_rows
 from hvarchive.dashboard.evaluations.comparison import MOST_COMPARED

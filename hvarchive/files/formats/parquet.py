@@ -9,7 +9,7 @@ from typing import IO, Any
 import numpy as np
 from numpy.typing import NDArray
 
-from hvarchive.archive.frames import pandas_index
+from hvarchive.archive.inputs.frames import pandas_index
 from hvarchive.errors import InputError
 from hvarchive.files.chunks import Contents
 from hvarchive.files.formats import exported

@@ -8,8 +8,8 @@ from typing import Any, SupportsFloat
 import numpy as np
 from numpy.typing import ArrayLike
 
-from hvarchive.archive.frames import row_labels
-from hvarchive.archive.inputs import is_listing, is_number, read_number, strip_labels
+from hvarchive.archive.inputs.frames import row_labels
+from hvarchive.archive.inputs.values import is_listing, is_number, read_number, strip_labels
 from hvarchive.arrays import Floats
 from hvarchive.constraints import Limit
 from hvarchive.errors import InputError

@@ -1,4 +1,4 @@
-"""The daemon's log. Whatever a record holds, it cannot pass for two or steer a terminal."""
+"""Messages for the operator. Whatever one holds, it cannot pass for two or steer a terminal."""
 
 import json
 import logging

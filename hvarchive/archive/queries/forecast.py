@@ -1,40 +1,19 @@
 """What an archive stands to gain from candidates whose objectives are only predicted."""
 
-from functools import cached_property
 from typing import Any
-from weakref import WeakKeyDictionary
 
 import numpy as np
 
-from hvarchive.archive.axes import flip, nearest_floats
-from hvarchive.archive.predictions import read_predictions
+from hvarchive.archive.axes import flip
+from hvarchive.archive.inputs.predictions import read_predictions
 from hvarchive.archive.reference.warmup import no_reference_yet
 from hvarchive.archive.state import ArchiveState
 from hvarchive.archive.whole_set import check_no_overflow
-from hvarchive.geometry.region.boxes import region_boxes
-from hvarchive.geometry.region.expectation import BoxTable
 
 # The kernel takes this many candidates in the time of one.
 _LEAST_SLICE = 16
 # Far in the tail, a logarithm costs about this many plain sums.
 _EFFORT_OF_LOG = 10
-
-
-class _Front:
-    """The members at one moment, and their boxes once those are needed."""
-
-    def __init__(self, state: ArchiveState) -> None:
-        assert state.engine is not None
-        self.members, self._corner = state.minimised_members(), state.engine.reference
-
-    @cached_property
-    def boxes(self) -> BoxTable:
-        points, corner = nearest_floats(self.members[1]), nearest_floats(self._corner)
-        return BoxTable(*region_boxes(points, corner))
-
-
-# At most one for each archive. It goes with the archive, and is no part of its pickle.
-_fronts: WeakKeyDictionary[ArchiveState, _Front] = WeakKeyDictionary()
 
 
 class Forecast:
@@ -52,15 +31,12 @@ class Forecast:
         mean, self._std = read_predictions(mean, std, len(state.reference), settings.names)
         self._mean = flip(mean, settings.maximize)
         self._is_probability, self._log = question == "improvement_probability", log
-        front = _fronts.get(state)
-        if front is None or front.members is not state.minimised_members():
-            front = _fronts[state] = _Front(state)
-        self._front, self._done = front, 0
+        self._front, self._done = state.front(), 0
         self.values = np.empty(len(mean))
 
     def is_next_slice_over(self, effort: int) -> bool:
         """Tell whether even the least slice may take more than this effort."""
-        return "boxes" not in vars(self._front) or _LEAST_SLICE * self._effort_per_row() > effort
+        return not self._front.has_boxes or _LEAST_SLICE * self._effort_per_row() > effort
 
     def take_slice(self, effort: int) -> bool:
         """Answer for the next rows; return True once all are done."""

@@ -1,4 +1,4 @@
-"""What one commit does to an archive, and the net effect of many."""
+"""The entries of the journal: what one commit does to an archive, and the net effect of many."""
 
 from collections.abc import Iterable, Iterator
 from dataclasses import dataclass, field

@@ -13,7 +13,7 @@ from typing import Any, SupportsFloat, SupportsIndex
 import numpy as np
 from numpy.typing import NDArray
 
-from hvarchive.archive.frames import (
+from hvarchive.archive.inputs.frames import (
     Table,
     as_array,
     has_names,

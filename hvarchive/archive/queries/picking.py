@@ -17,7 +17,7 @@ from typing import Any
 import numpy as np
 
 from hvarchive.archive.axes import flip, nearest_floats
-from hvarchive.archive.preferences import read_limits, read_weights
+from hvarchive.archive.inputs.preferences import read_limits, read_weights
 from hvarchive.archive.reference.core import find_core, in_units, scale_of
 from hvarchive.arrays import Floats, Ids
 from hvarchive.constraints import Limit

@@ -7,7 +7,7 @@ from typing import Any
 
 import numpy as np
 
-from hvarchive.archive.inputs import is_number, read_number
+from hvarchive.archive.inputs.values import is_number, read_number
 
 MOST_COLUMNS = 64
 MOST_CHARACTERS = 80

@@ -8,8 +8,8 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 
 from hvarchive.archive.axes import flip, nearest_floats
-from hvarchive.archive.designs import design_columns
-from hvarchive.archive.picking import pick_row
+from hvarchive.archive.display.designs import design_columns
+from hvarchive.archive.queries.picking import pick_row
 from hvarchive.archive.reference.core import find_core
 from hvarchive.archive.results import Members
 from hvarchive.archive.status import ArchiveStatus, crowding_note, status_underflow

@@ -15,8 +15,8 @@ from typing import Any
 
 import numpy as np
 
-from hvarchive.archive.frames import records
-from hvarchive.archive.inputs import one_per_point
+from hvarchive.archive.inputs.frames import records
+from hvarchive.archive.inputs.values import one_per_point
 
 _IMMUTABLE = frozenset({type(None), bool, int, float, complex, str, bytes, np.float64, np.int64})
 _CONTAINERS = (list, dict, set, deque, bytearray, array, UserDict, UserList, ChainMap)

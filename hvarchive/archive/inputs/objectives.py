@@ -6,8 +6,14 @@ from typing import Any
 
 import numpy as np
 
-from hvarchive.archive.frames import has_names, is_table, open_table, row_labels
-from hvarchive.archive.inputs import is_listing, is_number, read_flag, read_points, strip_labels
+from hvarchive.archive.inputs.frames import has_names, is_table, open_table, row_labels
+from hvarchive.archive.inputs.values import (
+    is_listing,
+    is_number,
+    read_flag,
+    read_points,
+    strip_labels,
+)
 from hvarchive.engines.base import is_finite
 from hvarchive.errors import InputError
 from hvarchive.names import label_text, listing, match_labels, named

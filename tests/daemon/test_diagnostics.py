@@ -3,7 +3,7 @@ import logging
 
 import pytest
 
-from hvarchive.daemon.logs import FORMATTERS
+from hvarchive.daemon.diagnostics import FORMATTERS
 from tests.support.daemon import Daemon
 
 FORGERY = "x\n2030-01-01T00:00:00 INFO stopped\r\x1b[2J\x9b\u2028"

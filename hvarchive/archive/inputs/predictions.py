@@ -6,7 +6,7 @@ from typing import Any
 
 import numpy as np
 
-from hvarchive.archive.inputs import is_number, read_number, read_points
+from hvarchive.archive.inputs.values import is_number, read_number, read_points
 from hvarchive.arrays import Floats
 from hvarchive.errors import InputError
 

@@ -8,8 +8,8 @@ import numpy as np
 from numpy.typing import NDArray
 
 from hvarchive.archive.axes import flip
-from hvarchive.archive.inputs import read_points, read_violations
-from hvarchive.archive.payloads import read_payloads
+from hvarchive.archive.inputs.payloads import read_payloads
+from hvarchive.archive.inputs.values import read_points, read_violations
 from hvarchive.archive.results import BatchResult, Outcomes
 from hvarchive.archive.settings import Settings, check_objectives
 from hvarchive.engines.base import INFEASIBLE, INVALID, UNDECIDED, is_finite

@@ -1,0 +1,1 @@
+"""Showing members to people: their designs as columns, and tables and plots for notebooks."""

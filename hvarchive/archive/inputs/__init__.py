@@ -1,0 +1,1 @@
+"""Reading what users pass: points, frames, directions, payloads, predictions and preferences."""

@@ -1,0 +1,1 @@
+"""Questions about an archive that change nothing: forecasts, indicators and picking."""
