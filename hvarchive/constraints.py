@@ -45,6 +45,11 @@ def is_limit(text: str) -> bool:
     return bool(_COMPARISON.search(_respelled(text)))
 
 
+def split_comparison(text: str) -> list[str]:
+    """Return the sides of a comparison, with one of <, <=, >, >= and = between each two."""
+    return _COMPARISON.split(_respelled(text).strip())
+
+
 def parse_limit(text: str, flag: str) -> Limit:
     """Read "stress<=250", "margin>0", "failures=0" or "1<=ratio<=2". Errors start with `flag`.
 
@@ -53,7 +58,7 @@ def parse_limit(text: str, flag: str) -> Limit:
     >>> parse_limit("1 <= ratio <= 2", "--limits")
     Limit(name='ratio', at_least=1.0, at_most=2.0)
     """
-    match _COMPARISON.split(_respelled(text).strip()):
+    match split_comparison(text):
         case [name, sign, bound] if _is_number(bound):
             sides = [(sign, bound)]
         case [bound, sign, name]:

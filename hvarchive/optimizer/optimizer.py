@@ -6,7 +6,7 @@ from __future__ import annotations
 import reprlib
 import threading
 from collections import OrderedDict
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterable, Iterator, Mapping
 from itertools import islice
 from typing import Any
 
@@ -21,8 +21,9 @@ from hvarchive.arrays import ByName, Floats
 from hvarchive.client.client import Client
 from hvarchive.errors import InputError, SpaceExhaustedError
 from hvarchive.names import listing
-from hvarchive.optimizer.exchange import REMEMBERED
 from hvarchive.optimizer.population import Population
+from hvarchive.optimizer.region import Region
+from hvarchive.optimizer.rules import Check, read_rules
 from hvarchive.optimizer.search import Search, Way
 from hvarchive.optimizer.space import Space
 from hvarchive.optimizer.variables import read_variables
@@ -38,8 +39,10 @@ class Optimizer:
 
     archive: an `Archive` or a `Client`. It says which objectives are maximised.
     variables: for each name, a `(low, high)` pair, or a mapping with `low` and `high` and perhaps
-        `log` or `integer`, or one with `choices`.
+        `step`, `log` or `integer`, or one with `choices`.
     seed: makes a run repeatable. Give optimizers that start together different seeds, or none.
+    rules: what every proposed design meets, in a list or by name. Each is a text such as
+        "2 * wall < outer" or "sand + lime == 1", or a function that says if a design is allowed.
 
     It continues from whatever the archive holds, and threads may share it.
 
@@ -54,11 +57,16 @@ class Optimizer:
     """
 
     def __init__(
-        self, archive: Archive | Client, variables: Mapping[str, Any], seed: int | None = None
+        self,
+        archive: Archive | Client,
+        variables: Mapping[str, Any],
+        seed: int | None = None,
+        rules: Iterable[str | Check] | Mapping[str, str | Check] | None = None,
     ) -> None:
         self._space = Space(read_variables(variables))
         self._population = Population(archive, self._space)
-        self._search = Search(self._space, self._population)
+        self._region = Region(self._space, read_rules(rules, self._space.variables))
+        self._search = Search(self._region, self._population)
         self._random = np.random.default_rng(None if seed is None else read_count(seed, "seed", 0))
         self._pending: OrderedDict[int, tuple[Floats, Way]] = OrderedDict()
         self._lock = threading.Lock()
@@ -66,7 +74,7 @@ class Optimizer:
     def ask(self) -> dict[str, Any]:
         """Return a design, as a value for each variable. You may ask again before telling.
 
-        If every design is evaluated or has been asked for, this raises `SpaceExhaustedError`.
+        If every allowed design is evaluated or under way, this raises `SpaceExhaustedError`.
 
         Cost: a millisecond or two however long the study is, and a daemon's round trips. The
         first call also reads the latest evaluations from a daemon's log.
@@ -75,17 +83,19 @@ class Optimizer:
         with self._lock, np.errstate(all="ignore"):
             space, population = self._space, self._population
             if population.update():
-                self._search = Search(space, population)
+                self._search = Search(self._region, population)
                 self._stir(population.received)
-            for numbers, way in self._candidates():
-                for row in numbers:
+            elsewhere = self._under_way_elsewhere()
+            for numbers, way in self._candidates(elsewhere):
+                for row in self._region.solver.tidied(numbers):
                     [key] = space.keys_of(row[None])
-                    if key not in population.evaluated and key not in self._pending:
-                        self._pending[key] = space.to_units(row), way
-                        if len(self._pending) > _MOST_PENDING:
-                            self._pending.popitem(last=False)
-                        return space.design_of(row)
-            raise self._exhausted()
+                    if key in population.evaluated or key in self._pending or key in elsewhere:
+                        continue
+                    self._pending[key] = space.to_units(row), way
+                    if len(self._pending) > _MOST_PENDING:
+                        self._pending.popitem(last=False)
+                    return space.design_of(row)
+            raise self._exhausted(len(elsewhere))
 
     def tell(
         self,
@@ -113,33 +123,54 @@ class Optimizer:
             self._stir(result.id)
         return result
 
+    def _withdraw(self, design: Mapping[str, Any]) -> None:
+        """Forget a design that was asked for and will not be told, so that it can come again."""
+        [key] = self._space.keys_of(self._space.numbers_of([design]))
+        with self._lock:
+            self._pending.pop(key, None)
+
+    def _under_way_elsewhere(self) -> dict[int, Floats]:
+        """Return the coordinates of the designs that others are evaluating, by their keys."""
+        space, population = self._space, self._population
+        if not (designs := population.exchange.under_way()):
+            return {}
+        numbers = space.numbers_of(designs)
+        return {
+            key: units
+            for key, units in zip(space.keys_of(numbers), space.to_units(numbers), strict=True)
+            if np.isfinite(units).all()
+            and not (key in self._pending or key in population.evaluated)
+        }
+
     def _stir(self, number: int) -> None:
         """Part the ways of optimizers with one seed, by a number that only this one was given."""
         self._random = np.random.default_rng([int(self._random.integers(2**63)), number])
 
-    def _candidates(self) -> Iterator[tuple[Floats, Way]]:
+    def _candidates(self, elsewhere: dict[int, Floats]) -> Iterator[tuple[Floats, Way]]:
         """Yield designs: the search's, then random ones, and at last all of a finite space."""
         space, random = self._space, self._random
         latest = [units for units, _ in islice(reversed(self._pending.values()), _PENDING_HEEDED)]
+        latest += islice(elsewhere.values(), _PENDING_HEEDED - len(latest))
         ranked, way = self._search.propose(np.reshape(latest, (-1, space.dimensions)), random)
         yield space.to_numbers(ranked), way
-        yield space.to_numbers(random.random((_DRAWS, space.dimensions))), Way.SPREAD
-        if space.size is not None:
-            # Among more designs than can be remembered, one is always new.
-            count = min(space.size, 2 * REMEMBERED + _MOST_PENDING + 1)
-            first = int(random.integers(count))
-            for start in range(0, count, _DRAWS):
-                yield space.listed(first + start, _DRAWS), Way.SPREAD
+        yield space.to_numbers(self._region.sample(_DRAWS, random)), Way.SPREAD
+        for numbers in self._region.solver.listed():
+            yield random.permutation(numbers), Way.SPREAD
 
-    def _exhausted(self) -> SpaceExhaustedError:
+    def _exhausted(self, elsewhere: int) -> SpaceExhaustedError:
         size, evaluated = self._space.size, self._population.evaluated
-        designs = (
-            "all designs that a double can tell apart" if size is None else f"all {size:,} designs"
-        )
+        designs = "all designs that can be told apart" if size is None else f"all {size:,} designs"
+        if self._region.solver.rules.names:
+            designs = "all designs that could be found within the rules"
         if waiting := sum(key not in evaluated for key in self._pending):
             return SpaceExhaustedError(
                 f"{designs} are evaluated or under way. Tell the {waiting:,} that you have asked "
                 "for, and the study is complete."
+            )
+        if elsewhere:
+            return SpaceExhaustedError(
+                f"{designs} are evaluated, but for {elsewhere:,} that others have under way. When "
+                "those end, the study is complete."
             )
         return SpaceExhaustedError(
             f"{designs} are evaluated, so the study is complete. To go on, widen the variables."

@@ -21,7 +21,7 @@ from hvarchive.archive.reference.core import find_core
 from hvarchive.arrays import Floats, Rows
 from hvarchive.optimizer.acquisition import Front, log_chance_below_zero
 from hvarchive.optimizer.population import Population
-from hvarchive.optimizer.space import Space
+from hvarchive.optimizer.region import Region
 from hvarchive.optimizer.surrogate import Hyperparameters, Surrogate
 from hvarchive.optimizer.variation import leap, nudge, spread_out
 
@@ -58,8 +58,8 @@ class _Neighbourhood:
 
 
 class Search:
-    def __init__(self, space: Space, population: Population) -> None:
-        self._space, self._population = space, population
+    def __init__(self, region: Region, population: Population) -> None:
+        self._region, self._space, self._population = region, region.space, population
         self._learned: Hyperparameters | None = None
         self._near: _Neighbourhood | None = None
         self._core_worst: Floats | None = None
@@ -70,13 +70,13 @@ class Search:
 
     def propose(self, pending: Floats, random: Generator) -> tuple[Floats, Way]:
         """Return candidates, the most promising first, and the way in which they were made."""
-        population, space = self._population, self._space
+        population, region = self._population, self._region
         designs, best = population.designs(), population.best_designs()
         elite = best if len(best) else population.nearest_misses()
         is_starting = population.received + len(pending) < _FIRST_DESIGNS
         if is_starting or len(designs) < _LEAST_DATA or not len(elite):
             taken = np.vstack([population.units[designs[-_MOST_AVOIDED:]], pending])
-            return spread_out(space, _BROOD, taken, random), Way.SPREAD
+            return spread_out(region, _BROOD, taken, random), Way.SPREAD
         front, is_survey_due = None, self._near is None or not self._near.uses_left
         if len(best):
             recent = population.points[designs[-_NEIGHBOURS:]]
@@ -97,18 +97,18 @@ class Search:
     def _screen(
         self, near: _Neighbourhood, score: Callable[[Floats], Floats], random: Generator
     ) -> tuple[Floats, Way]:
-        space = self._space
+        region = self._region
         leaps, nudges = self._success[Way.LEAP] ** 2, self._success[Way.NUDGE] ** 2
         least, most = _SHARE_OF_NUDGES
         if random.random() < min(max(nudges / (leaps + nudges), least), most):
-            children = nudge(space, _draw(near.parents, _NUDGES, random), near.mates, random)
+            children = nudge(region, _draw(near.parents, _NUDGES, random), near.mates, random)
             return children[np.argsort(-score(children), kind="stable")], Way.NUDGE
-        children = leap(space, _draw(near.parents, _BROOD, random), near.mates, random)
-        children[:_STRANGERS] = space.snap(random.random((_STRANGERS, space.dimensions)))
+        children = leap(region, _draw(near.parents, _BROOD, random), near.mates, random)
+        children[:_STRANGERS] = region.sample(_STRANGERS, random)
         scores = score(children)
         survivors = children[np.argsort(-scores, kind="stable")[:_SURVIVORS]]
         parents = survivors[(_SURVIVORS * random.random(_BROOD) ** 2).astype(np.intp)]
-        grandchildren = leap(space, parents, np.vstack([survivors, near.parents[:3]]), random)
+        grandchildren = leap(region, parents, np.vstack([survivors, near.parents[:3]]), random)
         order = np.argsort(-np.append(scores, score(grandchildren)), kind="stable")
         return np.vstack([children, grandchildren])[order], Way.LEAP
 

@@ -4,6 +4,7 @@ import math
 import reprlib
 from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass
+from decimal import ROUND_CEILING, ROUND_FLOOR, Context
 from difflib import get_close_matches
 from functools import cached_property
 from itertools import islice
@@ -14,38 +15,80 @@ import numpy as np
 from hvarchive.archive.inputs.values import is_listing, is_number, read_flag, read_number
 from hvarchive.errors import InputError
 
-_KEYS = ("low", "high", "log", "integer", "choices")
+_KEYS = ("low", "high", "step", "log", "integer", "choices")
 _KEYS_ELSEWHERE = {"min": "low", "max": "high", "lower": "low", "upper": "high", "int": "integer"}
 _FORMS = "Give `low` and `high` for a range, or `choices` for a list of values."
 # Up to here an integer comes back unchanged from its unit coordinate, on a logarithmic scale too.
 _LARGEST_INTEGER = 10**12
+# The significant digits of a proposed value. Some simulators read only 20 characters of a number.
+FEW_DIGITS, MOST_DIGITS = 7, 12
 
 
 @dataclass(frozen=True)
 class Range:
-    """A real or an integer variable, with both ends included."""
+    """A real or an integer variable, with both ends included.
+
+    With a `step`, a value's number is how many steps it lies above `low`. Otherwise it is itself.
+    """
 
     low: float
     high: float
     log: bool = False
     integer: bool = False
+    step: float | None = None
 
     @property
     def count(self) -> int | None:
         """How many values it has, or None for a real variable."""
+        if self.step:
+            return math.floor(self.to_number(self.high)) + 1
         return int(self.high - self.low) + 1 if self.integer else None
 
+    @property
+    def ends(self) -> tuple[float, float]:
+        return self.low, self.high
+
     def to_plain(self) -> dict[str, Any]:
-        flags = {key: True for key in ("log", "integer") if getattr(self, key)}
-        return {"low": self.low, "high": self.high, **flags}
+        given = {key: value for key in ("step", "log", "integer") if (value := getattr(self, key))}
+        return {"low": self.low, "high": self.high, **given}
 
     def to_number(self, value: object) -> float:
-        """Return a value as a float, or NaN if it is none of this variable's kind."""
+        """Return NaN for a value of another kind, and a fraction for one between two steps."""
         number = value if type(value) is float else _as_float(value)
-        return math.nan if self.integer and not number.is_integer() else number
+        if self.integer and not number.is_integer():
+            return math.nan
+        if not self.step or not math.isfinite(steps := (number - self.low) / self.step):
+            return number
+        whole = float(round(steps))
+        return whole if abs(steps - whole) < 1e-6 or self.to_value(whole) == number else steps
 
     def to_value(self, number: float) -> Any:
-        return int(number) if self.integer else number
+        value = self.low + number * self.step if self.step else number
+        if self.integer:
+            return int(value)
+        return round(value, self.decimals) + 0.0 if self.step else value
+
+    @cached_property
+    def decimals(self) -> int:
+        """How many places after the point the values of a grid may have."""
+        return MOST_DIGITS - 1 - math.floor(math.log10(max(-self.low, self.high)))
+
+    def shortened(self, value: float, digits: int) -> float:
+        """Round a real value to so many digits, or to more if the range is narrow for its size."""
+        shared, low, high = self._shortening
+        digits = max(min(digits + shared, MOST_DIGITS), shared + 3)
+        if value <= low or value >= high:
+            return low if value <= low else high
+        return min(max(float(f"{value:.{digits}g}"), low), high)
+
+    @cached_property
+    def _shortening(self) -> tuple[int, float, float]:
+        """How many leading digits all values share, and the ends with few enough digits."""
+        shared = max(0, round(math.log10(max(-self.low, self.high) / (self.high - self.low))))
+        digits = max(MOST_DIGITS, shared + 3)
+        low = Context(digits, ROUND_CEILING).create_decimal(repr(self.low))
+        high = Context(digits, ROUND_FLOOR).create_decimal(repr(self.high))
+        return shared, float(low), float(high)
 
 
 @dataclass(frozen=True)
@@ -62,6 +105,11 @@ class Choice:
     def is_ordered(self) -> bool:
         """Whether all choices are numbers, so that neighbours can be expected to behave alike."""
         return all(type(choice) in (int, float) for choice in self.choices)
+
+    @property
+    def ends(self) -> tuple[float, float]:
+        """The least and the greatest of choices that are ordered."""
+        return self._ranked[0], self._ranked[-1]
 
     def to_plain(self) -> dict[str, Any]:
         return {"choices": list(self.choices)}
@@ -150,7 +198,7 @@ def _read_variable(declared: Any) -> Range | Choice:
 
 def _read_range(table: Mapping[str, Any]) -> Range:
     log, integer = (read_flag(table.get(key, False), f"`{key}`") for key in ("log", "integer"))
-    low, high = (_read_end(table, key, integer) for key in ("low", "high"))
+    low, high = (_read_number(table, key, integer) for key in ("low", "high"))
     if low == high:
         raise InputError(f"`low` equals `high`. To hold it fixed, give `choices` as [{low}].")
     if low > high:
@@ -161,10 +209,25 @@ def _read_range(table: Mapping[str, Any]) -> Range:
         )
     if math.isinf(high - low):
         raise InputError("the range from `low` to `high` overflows a double. Use a larger unit.")
-    return Range(low, high, log, integer)
+    if "step" not in table:
+        return Range(low, high, log, integer)
+    if log:
+        raise InputError(
+            "`step` does not go with `log`. Drop one, or list the values as `choices`."
+        )
+    step = _read_number(table, "step", integer)
+    if step <= 0:
+        raise InputError(f"`step` must be above zero, not {step}. For any real value, drop it.")
+    if not integer and step < 10.0 ** (1 - MOST_DIGITS) * max(-low, high):
+        raise InputError(f"`step` is too fine for values of {MOST_DIGITS} digits. Drop it.")
+    if (grid := Range(low, high, log, integer, step)).count == 1:
+        raise InputError(
+            f"`step` is {step}, which is more than `high` less `low`. Make it smaller."
+        )
+    return grid
 
 
-def _read_end(table: Mapping[str, Any], key: str, integer: bool) -> float:
+def _read_number(table: Mapping[str, Any], key: str, integer: bool) -> float:
     if key not in table:
         raise InputError(f"`{key}` is missing. {_FORMS}")
     given = table[key]

@@ -7,23 +7,23 @@ import numpy as np
 from numpy.random import Generator
 
 from hvarchive.arrays import Floats, Mask
-from hvarchive.optimizer.space import Space
+from hvarchive.optimizer.region import Region
 
 _LARGEST_STEP = 0.5
 
 
-def spread_out(space: Space, count: int, taken: Floats, random: Generator) -> Floats:
+def spread_out(region: Region, count: int, taken: Floats, random: Generator) -> Floats:
     """Return random designs, starting with those that lie farthest from the ones taken.
 
     The distance is a product over the axes, as in a maximum projection design. Unlike a sum, it
     spreads the values of each single variable too, and does not drive designs into the corners.
     """
-    candidates = space.snap(random.random((count, space.dimensions)))
+    candidates = region.sample(count, random)
     gaps = np.log(np.abs(candidates[:, None, :] - taken) + 0.01).sum(axis=2)
     return candidates[np.argsort(np.logaddexp.reduce(-2 * gaps, axis=1), kind="stable")]
 
 
-def leap(space: Space, parents: Floats, mates: Floats, random: Generator) -> Floats:
+def leap(region: Region, parents: Floats, mates: Floats, random: Generator) -> Floats:
     """Return a child of each parent that may differ in all variables, for a model to choose from.
 
     It takes a differential step, or is blended with a mate, or neither, and is then mutated.
@@ -33,14 +33,14 @@ def leap(space: Space, parents: Floats, mates: Floats, random: Generator) -> Flo
     kind, share, factor, rate, size = random.random((5, count, 1))
     stepped = parents + factor * (one - other)
     blended = np.where(factor < 0.5, one, parents + 2.5 * (factor - 0.5) * (one - parents))
-    moved = np.where(space.is_unordered, one, np.where(kind < 0.4, stepped, blended))
+    moved = np.where(region.space.is_unordered, one, np.where(kind < 0.4, stepped, blended))
     is_moved = random.random(parents.shape) < np.where(share < 0.5, 1.0, share - 0.25)
     children = np.where(is_moved & ((kind < 0.4) | (kind > 0.8)), moved, parents)
     is_mutated = random.random(parents.shape) < 0.7 * dimensions ** -np.sqrt(rate)
-    return _mutated(space, parents, children, is_mutated, _step_sizes(0.003, size**1.5), random)
+    return _mutated(region, parents, children, is_mutated, _step_sizes(0.003, size**1.5), random)
 
 
-def nudge(space: Space, parents: Floats, mates: Floats, random: Generator) -> Floats:
+def nudge(region: Region, parents: Floats, mates: Floats, random: Generator) -> Floats:
     """Return a child of each parent that keeps most of its values, for rugged problems.
 
     It takes some values from a mate, or has about one variable mutated.
@@ -50,7 +50,7 @@ def nudge(space: Space, parents: Floats, mates: Floats, random: Generator) -> Fl
     is_crossed = (kind < 0.5) & (random.random(parents.shape) < 0.35)
     children = np.where(is_crossed, mates[random.integers(len(mates), size=count)], parents)
     is_mutated = random.random(parents.shape) < 0.3 / dimensions
-    return _mutated(space, parents, children, is_mutated, _step_sizes(0.01, size), random)
+    return _mutated(region, parents, children, is_mutated, _step_sizes(0.01, size), random)
 
 
 def _step_sizes(smallest: float, draws: Floats) -> Floats:
@@ -58,7 +58,7 @@ def _step_sizes(smallest: float, draws: Floats) -> Floats:
 
 
 def _mutated(
-    space: Space,
+    region: Region,
     parents: Floats,
     children: Floats,
     is_mutated: Mask,
@@ -66,8 +66,9 @@ def _mutated(
     random: Generator,
 ) -> Floats:
     """Mutate the marked values, and one more in each child that is still a copy of its parent."""
+    space = region.space
     copies = np.flatnonzero((children == parents).all(axis=1))
     is_mutated[copies, random.integers(space.dimensions, size=len(copies))] = True
     steps = random.standard_normal(children.shape) * np.maximum(sizes, space.steps)
     mutated = np.where(space.is_unordered, random.random(children.shape), children + steps)
-    return space.snap(np.where(is_mutated, mutated, children))
+    return region.admit(np.where(is_mutated, mutated, children), parents)

@@ -28,13 +28,13 @@ class Problem:
         return {f"x{axis}": each for axis, each in enumerate(self.ranges)}
 
     def evaluate(self, design):
-        """Return the objectives and the total violation."""
+        """Return the objectives, and each constraint's signed value."""
         with np.errstate(all="ignore"):
             values, constraints = self.function(*design.values())
-        return [float(value) for value in values], _violation(constraints)
+        return [float(value) for value in values], [float(each) for each in constraints]
 
 
-def _violation(constraints):
+def total_violation(constraints):
     return float(sum(max(each, 0.0) for each in constraints))
 
 
@@ -65,14 +65,14 @@ def _pressure_vessel(shell, head, radius, length):
     cost += shell**2 * (3.1661 * length + 19.84 * radius)
     volume = pi * radius**2 * (length + 4 * radius / 3)
     shortfalls = (0.0193 * radius - shell, 0.00954 * radius - head, 1_296_000 - volume)
-    return (cost, _violation(shortfalls)), ()
+    return (cost, total_violation(shortfalls)), ()
 
 
 def _hatch_cover(flange, height):
     bending = 4500 / (flange * height)
     sag = 562_000 / (700_000 * flange * height**2)
     loads = (bending / 700, 4 / height, sag / 1.5, bending / (7000 * flange**2))
-    return (flange + 120 * height, _violation(load - 1 for load in loads)), ()
+    return (flange + 120 * height, total_violation(load - 1 for load in loads)), ()
 
 
 def _disc_brake(inner, outer, force, surfaces):
@@ -84,7 +84,7 @@ def _disc_brake(inner, outer, force, surfaces):
         2.22e-3 * force * cubes / squares**2 - 1,
         900 - 2.66e-2 * force * surfaces * cubes / squares,
     )
-    return (mass, time, _violation(excesses)), ()
+    return (mass, time, total_violation(excesses)), ()
 
 
 def _crashworthiness(a, b, c, d, e):
@@ -115,7 +115,7 @@ def _speed_reducer(face, module, teeth, length1, length2, shaft1, shaft2):
 
 def _gear_train(*teeth):
     error = abs(6.931 - teeth[2] * teeth[3] / (teeth[0] * teeth[1]))
-    return (error, max(teeth), _violation([error / 6.931 - 0.5])), ()
+    return (error, max(teeth), total_violation([error / 6.931 - 0.5])), ()
 
 
 # Density, modulus, strength and price by the kilogram, in SI units.
@@ -187,6 +187,10 @@ FURTHER = {
     "RE36 gear train": Problem([_whole(12, 60)] * 4, _gear_train, (6.5, 60.4, 0.39)),
     "Water resources": _from_pymoo(WRM(), (78_000, 1480, 3.1e6, 7.3e6, 27_000)),
     "OSY": _from_pymoo("osy", (-18, 83), True),
+    "C2-DTLZ2": _from_pymoo("c2dtlz2", (1.1, 1.1), True, n_var=6, n_obj=2),
+    "BNH": _from_pymoo("bnh", (150, 55)),
+    "SRN": _from_pymoo("srn", (245, 25)),
+    "Kursawe": _from_pymoo("kursawe", (-13.9, 1.2)),
     "TNK": _from_pymoo("tnk", (1.15, 1.15)),
     "Cantilever, with choices": Problem(_BEAM, _cantilever, (40, 150, 0.03)),
 }

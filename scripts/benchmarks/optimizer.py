@@ -14,7 +14,7 @@ from pymoo.core.problem import ElementwiseProblem
 from pymoo.optimize import minimize
 
 from hvarchive import Archive, Optimizer
-from scripts.benchmarks.design_problems import FURTHER, STANDARD
+from scripts.benchmarks.design_problems import FURTHER, STANDARD, total_violation
 from scripts.benchmarks.report import duration
 
 SEEDS, UNDER_WAY, FEW, MANY = range(3), 4, 300, 2000
@@ -39,13 +39,13 @@ def compare_volumes(report, title, problems):
     for name, problem in problems.items():
         ours = [run_ours(problem, seed, MANY) for seed in SEEDS]
         small, large = ([run_nsga2(problem, seed, size) for seed in SEEDS] for size in (20, 100))
-        tpe = [run_tpe(problem, seed) for seed in SEEDS]
-        best = volume(problem, [row for rows in ours + small + large + tpe for row in rows])
+        tpes = [run_tpe(problem, seed) for seed in SEEDS]
+        best = volume(problem, [row for rows in ours + small + large + tpes for row in rows])
 
         def share(runs, count, problem=problem, best=best):
             return np.median([volume(problem, rows[:count]) for rows in runs]) / best
 
-        early, late, tpe_early = share(ours, FEW), share(ours, MANY), share(tpe, FEW)
+        early, late, tpe_early = share(ours, FEW), share(ours, MANY), share(tpes, FEW)
         nsga2_early, nsga2_late = (max(share(small, n), share(large, n)) for n in (FEW, MANY))
         contests = {
             f"NSGA-II at {FEW}": early > nsga2_early,
@@ -67,16 +67,16 @@ def compare_asks(report):
     """Both are given the same evaluations. The mean counts the asks that fit a model, too."""
     report.table(f"An ask after {TIMED_AFTER:,} evaluations", "Problem", "Ours", "TPE", "Ratio")
     for name in TIMED:
-        ours, tpe = Ours(STANDARD[name], 0), Tpe(STANDARD[name], 0)
+        ours, rival = Ours(STANDARD[name], 0), Optuna(STANDARD[name], tpe(0))
         for _ in range(TIMED_AFTER):
             design = ours.ask()
-            tpe.add(design, *ours.tell(design))
-        seconds = [_seconds_per_ask(each) for each in (ours, tpe)]
+            rival.add(design, *ours.tell(design))
+        seconds = [_seconds_per_ask(each) for each in (ours, rival)]
         report.row(name, *map(duration, seconds), report.at_most(seconds[0] / seconds[1], 0.1))
 
 
 def volume(problem, evaluations):
-    feasible = [values for values, violation in evaluations if violation <= 0]
+    feasible = [values for values, margins in evaluations if total_violation(margins) <= 0]
     points = np.reshape(feasible, (-1, len(problem.reference)))
     points = points[(points < problem.reference).all(axis=1)]
     if not len(points):
@@ -85,11 +85,15 @@ def volume(problem, evaluations):
 
 
 def run_ours(problem, seed, count):
-    return _run_asynchronously(Ours(problem, seed), count)
+    return run_asynchronously(Ours(problem, seed), count)
 
 
 def run_tpe(problem, seed):
-    return _run_asynchronously(Tpe(problem, seed), FEW)
+    return run_asynchronously(Optuna(problem, tpe(seed)), FEW)
+
+
+def tpe(seed):
+    return optuna.samplers.TPESampler(seed=seed, constant_liar=True)
 
 
 def run_nsga2(problem, seed, size):
@@ -100,7 +104,7 @@ def run_nsga2(problem, seed, size):
         def _evaluate(self, units, out):
             design = dict(enumerate(map(_value_at, problem.ranges, units.tolist())))
             evaluations.append(problem.evaluate(design))
-            out["F"], out["G"] = evaluations[-1]
+            out["F"], out["G"] = evaluations[-1][0], total_violation(evaluations[-1][1])
 
     shape = {"n_var": len(problem.ranges), "n_obj": len(problem.reference), "n_ieq_constr": 1}
     minimize(Rounded(**shape, xl=0.0, xu=1.0), NSGA2(size), ("n_eval", MANY), seed=seed)
@@ -119,12 +123,11 @@ class Ours:
         return evaluation
 
 
-class Tpe:
-    def __init__(self, problem, seed):
+class Optuna:
+    def __init__(self, problem, sampler):
         optuna.logging.set_verbosity(optuna.logging.ERROR)
         self._problem = problem
         self._space = {name: _distribution(each) for name, each in problem.variables.items()}
-        sampler = optuna.samplers.TPESampler(seed=seed, constant_liar=True)
         directions = ["minimize"] * len(problem.reference)
         self._study = optuna.create_study(directions=directions, sampler=sampler)
 
@@ -132,22 +135,23 @@ class Tpe:
         return self._study.ask(self._space)
 
     def tell(self, trial):
-        values, violation = self._problem.evaluate({key: trial.params[key] for key in self._space})
-        trial.set_constraint("violation", violation)
+        values, margins = self._problem.evaluate({key: trial.params[key] for key in self._space})
+        for number, margin in enumerate(margins):
+            trial.set_constraint(str(number), margin)
         self._study.tell(trial, values)
-        return values, violation
+        return values, margins
 
-    def add(self, design, values, violation):
+    def add(self, design, values, margins):
         trial = optuna.trial.create_trial(
             params=design,
             distributions=self._space,
             values=values,
-            constraints={"violation": violation},
+            constraints={str(number): margin for number, margin in enumerate(margins)},
         )
         self._study.add_trial(trial)
 
 
-def _run_asynchronously(optimizer, count):
+def run_asynchronously(optimizer, count):
     waiting, evaluations = deque(optimizer.ask() for _ in range(UNDER_WAY - 1)), []
     for _ in range(count):
         waiting.append(optimizer.ask())

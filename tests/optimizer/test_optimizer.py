@@ -124,6 +124,24 @@ def test_designs_under_way_are_not_proposed_again(share):
         optimizer.ask()
 
 
+def test_designs_under_way_elsewhere_are_left_to_the_others(monkeypatch):
+    elsewhere = [*ALL_OF_GRID[1:], {"n": "unfit"}]
+    monkeypatch.setattr(exchange.ResultExchange, "under_way", lambda _: elsewhere)
+    optimizer = Optimizer(Archive(), GRID)
+    assert step(optimizer) == ALL_OF_GRID[0]
+    with pytest.raises(SpaceExhaustedError, match="39 that others have under way"):
+        optimizer.ask()
+    released = elsewhere.pop(7)
+    assert optimizer.ask() == released
+
+
+def test_a_withdrawn_design_is_proposed_again():
+    optimizer = Optimizer(Archive(), GRID)
+    designs = [optimizer.ask() for _ in ALL_OF_GRID]
+    optimizer._withdraw(designs[7])
+    assert optimizer.ask() == designs[7]
+
+
 def test_the_last_design_of_a_large_space_is_found(connect):
     client, variables = connect(), {name: {"low": 0, "high": 24, "integer": True} for name in "abc"}
     designs = [dict(zip("abc", row, strict=True)) for row in np.ndindex(25, 25, 25)]

@@ -6,7 +6,7 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
-from hvarchive import InputError
+from hvarchive import Archive, InputError, Optimizer, SpaceExhaustedError
 from hvarchive.optimizer.space import Space
 from hvarchive.optimizer.variables import read_variables
 
@@ -14,6 +14,7 @@ TABLES = """
 width = { low = 0.1, high = 1.0 }
 load = { low = 1e2, high = 1e6, log = true }
 ribs = { low = 2, high = 12, integer = true }
+wall = { low = 1, high = 20, step = 0.5 }
 alloy = { choices = ["6061", "7075"] }
 """
 
@@ -35,7 +36,12 @@ def test_a_pair_is_a_real_range(pair):
         ({"low": 0}, "`high` is missing"),
         ({"low": 0, "hihg": 1}, "no key 'hihg'. Did you mean `high`"),
         ({"min": 0, "max": 1}, "no key 'min'. Did you mean `low`"),
-        ({"low": 0, "high": 1, "step": 1}, "The keys are low, high"),
+        ({"low": 0, "high": 1, "unit": "m"}, "The keys are low, high"),
+        ({"low": 0, "high": 1, "step": 0}, "`step` must be above zero"),
+        ({"low": 0, "high": 1, "step": 2}, "Make it smaller"),
+        ({"low": 0, "high": 1, "step": 1e-15}, "too fine"),
+        ({"low": 1, "high": 9, "step": 1, "log": True}, "does not go with `log`"),
+        ({"low": 1, "high": 9, "step": 0.5, "integer": True}, "`step` must be a whole number"),
         ({"low": "0", "high": 1}, "`low` must be a finite number.*without quotes"),
         ((0, math.inf), "`high` must be a finite number"),
         ((False, True), "`low` must be a finite number"),
@@ -80,3 +86,36 @@ def test_an_integer_comes_back_from_its_coordinate(value, log):
     space = Space(read_variables({"n": {"low": 1, "high": 10**12, "integer": True, "log": log}}))
     units = space.to_units(space.numbers_of([{"n": value}]))
     assert space.design_of(space.to_numbers(units)[0]) == {"n": value}
+
+
+@pytest.mark.parametrize(
+    ("declared", "values"),
+    [
+        ({"low": -0.3, "high": 0.3, "step": 0.1}, "-0.3 -0.2 -0.1 0.0 0.1 0.2 0.3"),
+        ({"low": 1, "high": 2, "step": 0.35}, "1.0 1.35 1.7"),
+        ({"low": 0, "high": 1, "step": 1 / 3}, "0.0 0.33333333333 0.66666666667 1.0"),
+        ({"low": 1e-30, "high": 3e-30, "step": 1e-30}, "1e-30 2e-30 3e-30"),
+        ({"low": 2, "high": 9, "step": 3, "integer": True}, "2 5 8"),
+    ],
+)
+def test_a_grid_has_clean_values_and_an_end(declared, values):
+    optimizer = Optimizer(Archive(), {"x": declared})
+    proposed = sorted(optimizer.ask()["x"] for _ in values.split())
+    assert " ".join(map(repr, proposed)) == values
+    for value in proposed:
+        optimizer.tell({"x": value * (1 if type(value) is int else 1 + 2e-16)}, [1, 1])
+    with pytest.raises(SpaceExhaustedError, match="are evaluated, so"):
+        optimizer.ask()
+
+
+@pytest.mark.parametrize(
+    "ends", [(1e-9, 1e-8), (-math.pi * 1e-100, -math.e * 1e-100), (1e9, 1e9 + 1e-3), (-1e18, 1e18)]
+)
+def test_a_proposed_value_fits_in_twenty_characters(ends):
+    optimizer, values = Optimizer(Archive(), {"x": ends}, seed=1), []
+    for _ in range(25):
+        values.append(optimizer.ask()["x"])
+        optimizer.tell({"x": values[-1]}, [values[-1], -values[-1]])
+    assert max(len(repr(value)) for value in values) <= 20
+    assert ends[0] <= min(values) < max(values) <= ends[1]
+    assert np.ptp(values) > 0.95 * np.ptp(ends)
