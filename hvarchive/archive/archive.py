@@ -33,7 +33,7 @@ from hvarchive.archive.reference.warmup import no_reference_yet
 from hvarchive.archive.results import BatchResult, Members, Result, read_ids
 from hvarchive.archive.selection import select
 from hvarchive.archive.settings import Settings
-from hvarchive.archive.state import ArchiveState
+from hvarchive.archive.state import SLICE_EFFORT, ArchiveState
 from hvarchive.archive.status import ArchiveStatus, read_status
 from hvarchive.archive.whole_set import finite_points
 from hvarchive.arrays import ByName, Floats, Ids, Records
@@ -43,8 +43,6 @@ from hvarchive.errors import InputError, VerificationError
 if TYPE_CHECKING:
     from plotly.graph_objects import Figure
 
-# Coming back to Python this often lets Ctrl-C through, and bounds the list of departures.
-_SLICE_EFFORT = 50_000_000
 _PLAIN_NUMBERS = (float, int, np.float64)
 
 
@@ -333,7 +331,7 @@ class Archive:
     def _forecast(self, question: str, mean: Any, std: Any, log: bool = False) -> Floats:
         with self._lock:
             forecast = Forecast(self._state, question, mean, std, log)
-        while not forecast.take_slice(_SLICE_EFFORT):
+        while not forecast.take_slice(SLICE_EFFORT):
             pass
         return forecast.values
 
@@ -516,5 +514,5 @@ class Archive:
 def _finish(take_slice: Callable[[int], bool]) -> None:
     """Take slices until the work is done, letting Ctrl-C through only between two."""
     with HeldInterrupt() as interrupt:
-        while not take_slice(_SLICE_EFFORT) and not interrupt.is_pending:
+        while not take_slice(SLICE_EFFORT) and not interrupt.is_pending:
             pass

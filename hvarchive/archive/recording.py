@@ -1,6 +1,6 @@
 """An archive for an owner that stores it: it works in slices and reports what changed."""
 
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
 from typing import Any, Self
 
@@ -16,6 +16,7 @@ from hvarchive.archive.settings import Settings
 from hvarchive.archive.state import ArchiveState
 from hvarchive.archive.status import read_status
 from hvarchive.arrays import Floats, Ids
+from hvarchive.engines.base import Engine
 
 _NOBODY = Members(np.empty(0, dtype=np.int64), np.empty((0, 0)), [])
 
@@ -34,13 +35,11 @@ class _RecordingState(ArchiveState):
         self.joined: list[tuple[Any, Any]] = []
         self.left: list[int] = []
 
-    def _note_one_joined(self, point_id: int, minimised: list[float], payload: Any) -> None:
-        super()._note_one_joined(point_id, minimised, payload)
-        self.joined.append(([point_id], [minimised]))
-
-    def _note_joined(self, batch: Batch, rows: Ids) -> None:
-        super()._note_joined(batch, rows)
-        self.joined.append((rows + batch.first_id, batch.minimised.take(rows, axis=0)))
+    def _note_accepted(
+        self, engine: Engine, ids: Sequence[int], points: Any, payloads: Iterable[Any], sizes: Any
+    ) -> list[int]:
+        self.joined.append((ids, points))
+        return super()._note_accepted(engine, ids, points, payloads, sizes)
 
     def _note_left(self, ids: list[int]) -> None:
         super()._note_left(ids)

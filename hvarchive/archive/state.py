@@ -6,6 +6,7 @@ that moves gets a new engine with the same members, and the volume that this add
 
 import math
 import sys
+from collections.abc import Iterable, Sequence
 from dataclasses import replace
 from fractions import Fraction
 from operator import add
@@ -26,7 +27,7 @@ from hvarchive.archive.results import OUTCOMES, Members, Result
 from hvarchive.archive.settings import Settings
 from hvarchive.archive.tally import Tally
 from hvarchive.archive.whole_set import check_no_overflow
-from hvarchive.arrays import Ids
+from hvarchive.arrays import Floats, Ids
 from hvarchive.engines.base import (
     ACCEPTED,
     CROWDED,
@@ -34,9 +35,13 @@ from hvarchive.engines.base import (
     INVALID,
     NO_PAUSE,
     UNDECIDED,
+    UNLESS_NEW,
     Engine,
 )
 from hvarchive.engines.choice import engine_class
+
+# Coming back to Python this often lets Ctrl-C through, and bounds the list of departures.
+SLICE_EFFORT = 50_000_000
 
 # A front is established at this many members, or when it fills a capacity of at least the second.
 _ESTABLISHED, _LEAST_ESTABLISHED = 20, 5
@@ -123,21 +128,18 @@ class ArchiveState:
             return None
         if settings.maximize:
             row = flip_point(row, settings.directions(len(row)))
-        if tally.magnitudes is not None and following.may_need_more(row, tally, engine, settings):
-            return None
         point_id = tally.next_id
         try:
-            code = engine.add(row, point_id)
+            if tally.magnitudes is None:
+                code = engine.add(row, point_id)
+            elif (code := following.offer_one(row, tally, engine, settings)) == UNLESS_NEW:
+                return None
             tally.next_id = point_id + 1
             tally.counts[code] += 1
             result = Result(OUTCOMES[code], point_id, engine.volume(), False)
             if code == ACCEPTED:
-                self._note_one_joined(point_id, row, payload)
-                result.removed = removed = tuple(self.collect_departures())
-                tally.least_violating = None
-                tally.until_look -= 1
-                if len(removed) > 2:
-                    self._note_displacement(point_id, len(engine) + len(removed) - 1, len(engine))
+                departed = self._note_accepted(engine, (point_id,), (row,), (payload,), None)
+                result.removed = tuple(departed)
             elif code == INVALID:
                 result.reason = invalid_reason(row)
         except KeyboardInterrupt:
@@ -169,18 +171,19 @@ class ArchiveState:
         tally, start, batch.departed = self.tally, batch.done, []
         stop = start + self._most_rows(len(batch) - start)
         points, codes = batch.minimised[start:stop], batch.codes[start:stop].copy()
-        penalties, pause, size_before = None, NO_PAUSE, len(engine)
+        penalties, pause = None, NO_PAUSE
         if tally.magnitudes is not None:
             penalties = following.screen(points, codes, tally, engine, self.settings)
             pause = following.pause_for(tally, engine)
-        volumes, sizes = np.empty(len(codes), points.dtype), np.empty(len(codes), np.int64)
-        done = engine.add_many(points, tally.next_id, codes, volumes, effort, sizes, pause)
+        volumes, sizes = batch.volumes[start:stop], np.empty(len(codes) + 1, np.int64)
+        sizes[0] = len(engine)
+        done = engine.add_many(points, tally.next_id, codes, volumes, effort, sizes[1:], pause)
         if done == 0:
             if not self._look_before_row(batch):
                 return
             assert self.engine is not None
-            engine, codes[0], size_before = self.engine, UNDECIDED, self.size
-            done = engine.add_many(points[:1], tally.next_id, codes[:1], volumes, effort, sizes)
+            engine, codes[0], sizes[0] = self.engine, UNDECIDED, self.size
+            done = engine.add_many(points[:1], tally.next_id, codes[:1], volumes, effort, sizes[1:])
             engine.spare(tally.spared or [])
             following.note_look_volume(tally, engine)
             if penalties is not None:
@@ -195,19 +198,15 @@ class ArchiveState:
         if penalties is not None:
             tally.penalties += int((penalties[:done] & (codes < INFEASIBLE)).sum())
         if counts[ACCEPTED]:
-            tally.until_look -= counts[ACCEPTED]
-            self._note_joined(batch, (codes == ACCEPTED).nonzero()[0] + start)
-            batch.departed = self.collect_departures()
-            if len(batch.departed) > 2:
-                self._find_displacement(np.append(size_before, sizes[:done]))
-        if tally.feasible:
-            tally.least_violating = None
-        elif counts[INFEASIBLE]:
+            rows = (codes == ACCEPTED).nonzero()[0] + start
+            ids, joined = (rows + batch.first_id).tolist(), batch.minimised.take(rows, axis=0)
+            given = batch.payloads
+            payloads = () if given is None else map(given.__getitem__, rows.tolist())
+            batch.departed = self._note_accepted(engine, ids, joined, payloads, sizes[: done + 1])
+        if counts[INFEASIBLE] and not tally.feasible:
             self._note_least_violating(batch, (codes == INFEASIBLE).nonzero()[0] + start)
         if self.reference is None:
-            warmup.note_warmup(tally, nearest_floats(points[:done][codes < INFEASIBLE]))
-            if self._is_warmed_up():
-                batch.departed += self._derive_reference(self.settings)
+            self._warm_up(batch, nearest_floats(points[:done][codes < INFEASIBLE]))
         elif self.settings.window is not None and done:
             self._watch_gains(engine, volumes[:done])
 
@@ -258,32 +257,45 @@ class ArchiveState:
         if self.tally.magnitudes is not None:
             stopping.check_own_scale(self.tally, engine, self.settings)
 
+    def _note_accepted(
+        self, engine: Engine, ids: Sequence[int], points: Any, payloads: Iterable[Any], sizes: Any
+    ) -> list[int]:
+        """Keep the books on the candidates that have just joined, and return the ids that left.
+
+        `sizes` has the number of members before the latest candidates, and after each of them.
+        A single candidate needs none.
+        """
+        tally, held, row = self.tally, self.payloads, 0
+        for payload in payloads:
+            if payload is not None:
+                held[ids[row]] = own(payload)
+            row += 1  # noqa: SIM113 (`enumerate` would be a twentieth of what `add` costs.)
+        tally.until_look -= len(ids)
+        tally.least_violating = None
+        self._note_left(departed := engine.take_departures())
+        # Whatever displaces most of a front leaves no more members than it has displaced.
+        if len(departed) > 2 and (size := len(engine)) < len(departed) + len(ids):
+            single = [size + len(departed) - 1, size]
+            self._find_displacement(np.array(single) if sizes is None else sizes)
+        return departed
+
     def _find_displacement(self, sizes: Ids) -> None:
-        """Take the number of members before the latest candidates, and after each of them."""
         first_id = self.tally.next_id - (len(sizes) - 1)
-        for row in np.flatnonzero(sizes[1:] < sizes[:-1] - 1).tolist():
-            self._note_displacement(first_id + row, sizes.item(row), sizes.item(row + 1))
-
-    def _note_displacement(self, point_id: int, size_before: int, size_after: int) -> None:
-        displaced, capacity = size_before - size_after + 1, self.settings.capacity or math.inf
-        is_established = size_before >= min(_ESTABLISHED, max(capacity, _LEAST_ESTABLISHED))
-        if is_established and 2 * displaced > size_before:
-            self.tally.displacement = {"id": point_id, "displaced": displaced, "of": size_before}
-
-    def _note_one_joined(self, point_id: int, minimised: list[float], payload: Any) -> None:
-        if payload is not None:
-            self.payloads[point_id] = own(payload)
-
-    def _note_joined(self, batch: Batch, rows: Ids) -> None:
-        if batch.payloads is not None:
-            payloads = map(own, map(batch.payloads.__getitem__, rows.tolist()))
-            self.payloads.update(zip((rows + batch.first_id).tolist(), payloads, strict=True))
+        least = min(_ESTABLISHED, max(self.settings.capacity or math.inf, _LEAST_ESTABLISHED))
+        for row in (2 * sizes[1:] - 2 < sizes[:-1]).nonzero()[0].tolist():
+            if (before := sizes.item(row)) >= least:
+                displaced = before - sizes.item(row + 1) + 1
+                self.tally.displacement = {
+                    "id": first_id + row,
+                    "displaced": displaced,
+                    "of": before,
+                }
 
     def _note_left(self, ids: list[int]) -> None:
         self._front = None
-        if self.payloads:
+        if payloads := self.payloads:
             for point_id in ids:
-                self.payloads.pop(point_id, None)
+                payloads.pop(point_id, None)
 
     def collect_departures(self) -> list[int]:
         """Call it after every change to the engine's members."""
@@ -317,11 +329,12 @@ class ArchiveState:
     def _given_reference(self) -> tuple[Any, ...] | None:
         return None if is_derived(self.settings.reference) else self.settings.reference
 
-    def _is_warmed_up(self) -> bool:
-        if self.tally.warmed < self.settings.warmup:
-            return False
-        front = nearest_floats(self.minimised_members()[1])
-        return not warmup.restart_after_failures(self.tally, front, self.settings.warmup)
+    def _warm_up(self, batch: Batch, feasible: Floats) -> None:
+        warmup.note_warmup(self.tally, feasible)
+        if self.tally.warmed >= self.settings.warmup:
+            front = nearest_floats(self.minimised_members()[1])
+            if not warmup.restart_after_failures(self.tally, front, self.settings.warmup):
+                batch.departed += self._derive_reference(self.settings)
 
     def _derive_reference(self, settings: Settings) -> list[int]:
         """Derive it from the members, and return the ids that the capacity then evicts."""

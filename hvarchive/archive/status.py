@@ -5,7 +5,7 @@ from dataclasses import KW_ONLY, dataclass, field, fields
 from typing import TYPE_CHECKING, Any
 
 from hvarchive.archive.axes import flip_point
-from hvarchive.archive.declaration import FOLLOW, is_derived
+from hvarchive.archive.declaration import DEFAULT_MIN_GAIN, FOLLOW, is_derived
 from hvarchive.archive.results import Outcome
 from hvarchive.engines.base import Engine
 from hvarchive.engines.choice import engine_class
@@ -153,6 +153,9 @@ class ArchiveStatus:
     )
     window: int | None = field(default=None, metadata=_read(lambda state: state.settings.window))
     displacement: dict[str, Any] | None = field(default=None, metadata=_read(_displacement))
+    min_gain: float = field(
+        default=DEFAULT_MIN_GAIN, metadata=_read(lambda state: state.settings.min_gain)
+    )
     spared: list[int] | None = field(default=None, metadata=_read(_spared))
     too_distant: list[int] | None = field(default=None, metadata=_read(_too_distant))
 

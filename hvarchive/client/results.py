@@ -36,6 +36,8 @@ class Status(ArchiveStatus):
         the `sum` of their times. Only `status()` and `archives()` give it.
     log: how many `entries` the log of evaluations has, how many were `dropped` from it or are
         `retracted`, and its `bytes` out of `most_bytes`.
+    log_revision: a number that grows whenever a logged evaluation is marked within a stretch,
+        as by `remove`.
     rebuilding: while a rebuild runs, how many evaluations are `done` out of the `total`.
 
     Here a `displacement` also has the command that will `undo` it.
@@ -51,6 +53,7 @@ class Status(ArchiveStatus):
     push_latency: dict[str, Any] | None
     _: KW_ONLY
     log: dict[str, int] | None = None
+    log_revision: int = 0
     rebuilding: dict[str, int] | None = None
 
     @classmethod

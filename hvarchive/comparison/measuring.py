@@ -7,12 +7,13 @@ from functools import cached_property
 import numpy as np
 
 from hvarchive.archive.axes import flip
+from hvarchive.archive.curves import HypervolumeCurve
 from hvarchive.archive.settings import check_objectives
 from hvarchive.arrays import Floats, Ids
-from hvarchive.comparison.curves import hypervolume_curve, is_estimated
 from hvarchive.comparison.reference import shared_reference
 from hvarchive.comparison.runs import Run, RunGroups
 from hvarchive.comparison.statistics import GroupFigures, RankTest, group_figures, rank_tests
+from hvarchive.engines.choice import is_estimated
 from hvarchive.errors import InputError
 from hvarchive.geometry.maxima import maxima
 from hvarchive.geometry.underflow import underflow_note
@@ -181,7 +182,7 @@ def measure(
 
     def measured(run: Run, front: Floats) -> MeasuredRun:
         starting(run)
-        return MeasuredRun(run, front, hypervolume_curve(run.points, corner))
+        return MeasuredRun(run, front, HypervolumeCurve(corner).extend(run.points))
 
     results = {
         group: list(map(measured, runs, their_fronts))

@@ -10,7 +10,7 @@ import numpy as np
 from hvarchive.archive.axes import flip
 from hvarchive.archive.results import Members
 from hvarchive.arrays import Floats, Ids
-from hvarchive.comparison.curves import counted_rows
+from hvarchive.client.replaying import entries_of
 from hvarchive.comparison.splitting import MergedRuns, RunKey, Split
 from hvarchive.errors import InputError
 from hvarchive.files.directions import HOW_TO_MAXIMIZE
@@ -162,15 +162,13 @@ def _timeline(log: "Evaluations", members: Members, lost: int) -> tuple[Floats, 
     What was retracted is as if never sent. The rest cost an evaluation, whatever it gave. Of the
     evaluations that the log has lost, the members are all that is left.
     """
-    counted, unlogged = counted_rows(log), ~np.isin(members.ids, log.ids)
-    ids = np.concatenate([log.ids[counted], members.ids[unlogged]])
-    points = np.vstack([log.points[counted], members.points[unlogged]])
-    retracted, order = log.ids[log.outcomes == "retracted"], np.argsort(ids)
+    ids, points, _ = entries_of(log, members, is_whole=True).feasible()
+    retracted = log.ids[log.outcomes == "retracted"]
     # Ids go on through a reset, so they are counted back from the newest.
     newest = max(log.ids.max(initial=0), ids.max(initial=0))
     first = ids.min(initial=newest + 1 - len(log) - lost)
-    found_at = ids[order] - first + 1 - retracted.searchsorted(ids[order])
-    return points[order], found_at, int(newest + 1 - first) - len(retracted)
+    found_at = ids - first + 1 - retracted.searchsorted(ids)
+    return points, found_at, int(newest + 1 - first) - len(retracted)
 
 
 def _is_nameless(names: Sequence[str] | None) -> bool:

@@ -5,6 +5,7 @@ import math
 import re
 from collections.abc import Sequence
 
+from hvarchive.archive.curves import least_telling
 from hvarchive.archive.display.designs import design_columns
 from hvarchive.client.client import Client
 from hvarchive.client.results import Status
@@ -94,7 +95,8 @@ def _from_log(client: Client, status: Status) -> Document:
         summary.advance(client, _READING_SECONDS)
     replay = [fronts.document(frame, client, _MEASURING_SECONDS) for frame in fronts.frames]
     while len(encode(replay)) > _MOST_REPLAY_BYTES:
-        replay = replay[1::2]
+        dropped = least_telling(len(replay), [frame["received"] for frame in replay]) or {0}
+        replay = [frame for row, frame in enumerate(replay) if row not in dropped]
     return {
         "evaluations": sample.document(),
         "failures": failures.document(),

@@ -18,7 +18,7 @@ from hvarchive.arrays import Codes, Floats, Ids, Rows
 
 ACCEPTED, CROWDED, DOMINATED, DUPLICATE, INFEASIBLE, INVALID = range(6)
 UNDECIDED = 255
-# For `add_many`: decide this row only if that cannot make it a member.
+# For `offer` and `add_many`: decide this row only if that cannot make it a member.
 UNLESS_NEW = 254
 # The compiled engine keeps a set of objectives in the bits of one word.
 MAX_OBJECTIVES = 31
@@ -71,6 +71,12 @@ class Engine(ABC):
     @abstractmethod
     def is_covered(self, point: Sequence[float]) -> bool:
         """Tell whether a member weakly dominates the finite point."""
+
+    def offer(self, point: Sequence[float], point_id: int, code: int) -> int:
+        """Do as `add`, but leave a point with the code UNLESS_NEW as it is, if it could join."""
+        if code == UNLESS_NEW and is_finite(point) and not self.is_covered(point):
+            return code
+        return self.add(point, point_id)
 
     @abstractmethod
     def take_departures(self) -> list[int]:
@@ -157,10 +163,9 @@ class Engine(ABC):
         accepted = 0
         for row, point in enumerate(points):
             if codes[row] in (UNDECIDED, UNLESS_NEW):
-                values = point.tolist()
-                if codes[row] == UNLESS_NEW and is_finite(values) and not self.is_covered(values):
+                codes[row] = self.offer(point.tolist(), first_id + row, codes[row])
+                if codes[row] == UNLESS_NEW:
                     return row
-                codes[row] = self.add(values, first_id + row)
                 effort -= self._effort_per_candidate()
             volumes[row] = self.volume()
             if sizes is not None:

@@ -48,3 +48,8 @@ def engine_class(name: str | None, objectives: int, exact: bool = False) -> type
             f"the 'local' engine was not compiled. {_HOW_TO_COMPILE} Or leave the engine unset."
         )
     return exact_engine()
+
+
+def is_estimated(objectives: int) -> bool:
+    """Tell whether an archive estimates its hypervolume, unless it is given an engine."""
+    return engine_class(None, objectives).is_estimate

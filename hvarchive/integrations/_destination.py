@@ -6,11 +6,10 @@ from typing import Any, NamedTuple, Self
 import numpy as np
 
 from hvarchive.archive.archive import Archive
-from hvarchive.archive.declaration import is_derived
 from hvarchive.archive.inputs.values import read_violations
 from hvarchive.archive.recording import ChangeRecordingArchive
+from hvarchive.archive.replay import settings_of
 from hvarchive.archive.results import Members
-from hvarchive.archive.settings import Settings
 from hvarchive.archive.status import ArchiveStatus
 from hvarchive.arrays import Floats
 from hvarchive.client.async_client import AsyncClient
@@ -131,20 +130,11 @@ def plain(value: Any) -> Any:
 
 def _copy(status: ArchiveStatus, members: Members, candidates: int) -> Archive:
     """Return an archive that decides the next candidates much as the one with this status."""
-    mode, reference = status.reference_mode, status.reference
-    settings = Settings(
-        mode if is_derived(mode) else reference,
-        status.capacity,
-        status.maximize or False,
-        keep_extremes=status.keep_extremes,
-        engine="sampled" if status.is_estimate else None,
-        exact=members.points.dtype == object,
-        # Under a reference that is yet to be placed, any of them may turn out to be worth it.
-        warmup=candidates + 1,
-    )
+    # Under a reference that is yet to be placed, any of them may turn out to be worth it.
+    settings = settings_of(status, exact=members.points.dtype == object, warmup=candidates + 1)
     progress = {
         "objectives": status.objectives,
-        "reference": reference,
+        "reference": status.reference,
         "engine_state": None,
         "next_id": int(members.ids.max()) + 1,
         "counts": list(status.counts.values()),

@@ -3,7 +3,7 @@
 import moocore
 import numpy as np
 
-from hvarchive.comparison.curves import hypervolume_curve
+from hvarchive.archive.curves import HypervolumeCurve
 from scripts.benchmarks.report import duration, require_close
 from scripts.benchmarks.workloads import REFERENCE, timed
 
@@ -29,7 +29,7 @@ def run(report, runs=RUNS, evaluations=EVALUATIONS):
         ours = 0.0
         for seed in range(runs):
             points = _evaluations(evaluations, distances, seed)
-            seconds, curve = timed(hypervolume_curve, points, _CORNER)
+            seconds, curve = timed(HypervolumeCurve(_CORNER).extend, points)
             require_close(curve[-1], moocore.hypervolume(points, ref=_CORNER))
             ours += seconds
         sampled = stops[_STRIDE // 2 :: _STRIDE]

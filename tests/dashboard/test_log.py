@@ -7,7 +7,7 @@ import numpy as np
 import pytest
 
 from hvarchive import InputError
-from hvarchive.comparison.curves import hypervolume_curve
+from hvarchive.archive.curves import HypervolumeCurve
 from hvarchive.dashboard.evaluations import comparison, summary
 from hvarchive.dashboard.evaluations.failures import MOST_FAILURES
 from hvarchive.dashboard.evaluations.fronts import MOST_BYTES, EarlierFronts
@@ -138,7 +138,7 @@ def test_runs_with_their_own_references_are_measured_under_one(daemon, reader, m
             counts, volumes = curve["evaluations"][1:], curve["hypervolume"][1:]
             assert counts[-1] == 600
             assert volumes == pytest.approx(
-                hypervolume_curve(points, reference, maximize)[np.subtract(counts, 1)]
+                HypervolumeCurve(reference, maximize).extend(points)[np.subtract(counts, 1)]
             )
             expected = [
                 moocore.hypervolume(points[:n], reference, maximise=maximize) for n in counts[::20]

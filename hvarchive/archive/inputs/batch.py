@@ -39,6 +39,8 @@ class Batch:
                 finite_rows(self.points[violating]), INFEASIBLE, INVALID
             )
             self.codes[np.isnan(self.violations)] = INVALID
+        # The hypervolume after each row.
+        self.volumes = np.empty(count, self.points.dtype)
         self.done = 0
         self.first_id = 0
         self.volume_before = self.volume_after = 0.0

@@ -9,7 +9,7 @@ no front and so works from the first points on. Both rules lean toward "ordinary
 
 import sys
 from collections.abc import Sequence
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -211,6 +211,17 @@ def _are_few(distances: Floats) -> bool:
 def penalty_rows(points: Floats, magnitudes: Sequence[float]) -> Mask:
     """Mark the points with a penalty value, given each objective's largest ordinary size."""
     return np.asarray(_are_penalties(points, np.array(magnitudes)).any(axis=1))
+
+
+def has_penalty(values: Any, magnitudes: Sequence[float]) -> Any:
+    """Answer as `penalty_rows` for one point's list, or for an array with a row for each objective.
+
+    It is quick for values that are too small to be in doubt.
+    """
+    if type(values) is list:
+        is_small = max(values) <= ROUND_FACTOR or max(values) <= ROUND_FACTOR * min(magnitudes)
+        return not is_small and bool(penalty_rows(np.array([values]), magnitudes)[0])
+    return bool((values > ROUND_FACTOR).any()) and penalty_rows(values.T, magnitudes)
 
 
 def ordinary_limits(points: Floats) -> Floats:

@@ -7,7 +7,8 @@ Until the first eviction the reference only widens. From then on it is fitted to
 """
 
 import math
-from operator import lt
+from functools import reduce
+from operator import lt, or_
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -19,6 +20,7 @@ from hvarchive.archive.reference.core import (
     ROUND_FACTOR,
     Core,
     find_core,
+    has_penalty,
     in_units,
     is_outdone,
     penalty_rows,
@@ -63,20 +65,10 @@ NOTHING_TO_DO = Look(None, {})
 
 def is_look_due(tally: Tally, engine: Engine) -> bool:
     """Tell whether any candidate that no member covers must wait for a look."""
-    is_time = tally.until_look <= 0 or engine.volume() >= (tally.look_volume or math.inf)
-    return is_time and len(engine) >= (engine.capacity or math.inf)
-
-
-def may_need_more(row: list[float], tally: Tally, engine: Engine, settings: Settings) -> bool:
-    """Rule out without NumPy that `screen` would stop at this row, or find a penalty value."""
-    if all(map(lt, row, engine.reference)):
-        return is_look_due(tally, engine) and not engine.is_covered(row)
-    assert tally.magnitudes is not None
-    if max(row) > ROUND_FACTOR and penalty_rows(np.array([row]), tally.magnitudes)[0]:
-        return True
-    is_notable = tally.has_evicted and (not tally.to_beat or any(map(lt, row, tally.to_beat)))
-    may_stop = is_notable or settings.reference == FOLLOW or is_look_due(tally, engine)
-    return may_stop and not engine.is_covered(row)
+    volume = tally.look_volume
+    if tally.until_look > 0 and (not volume or engine.volume() < volume):
+        return False
+    return len(engine) >= (engine.capacity or math.inf)
 
 
 def pause_for(tally: Tally, engine: Engine) -> Pause:
@@ -93,7 +85,6 @@ def screen(
     points: NDArray[Any], codes: Codes, tally: Tally, engine: Engine, settings: Settings
 ) -> Mask | None:
     """Make the engine stop at the rows that need a look, and return those with a penalty value."""
-    assert tally.magnitudes is not None
     if is_look_due(tally, engine):
         codes[codes == UNDECIDED] = UNLESS_NEW
     with np.errstate(invalid="ignore"):
@@ -104,15 +95,36 @@ def screen(
             is_outside |= points[:, axis] >= engine.reference[axis]
         if not len(rows := is_outside.nonzero()[0]):
             return None
-        outside, penalties = nearest_floats(points[rows]), None
-        stops = np.full(len(rows), settings.reference == FOLLOW)
-        if (outside > ROUND_FACTOR).any():
-            is_outside[rows] = is_penalty = penalty_rows(outside, tally.magnitudes)
-            stops, penalties = stops & ~is_penalty, is_outside
-        if tally.has_evicted and settings.capacity is not None:
-            stops |= tally.to_beat is None or (outside < tally.to_beat).any(axis=1)
+        is_penalty, stops = _judge_outside(nearest_floats(points[rows]).T, tally, settings)
     codes[rows[stops & (codes[rows] == UNDECIDED)]] = UNLESS_NEW
-    return penalties
+    is_outside[rows] = is_penalty
+    return np.asarray(is_outside)
+
+
+def offer_one(row: list[float], tally: Tally, engine: Engine, settings: Settings) -> int:
+    """Decide a row without NumPy, or return UNLESS_NEW if `screen` would stop at it or mark it."""
+    if all(map(lt, row, engine.reference)):
+        code = UNLESS_NEW if is_look_due(tally, engine) else UNDECIDED
+        return engine.offer(row, tally.next_id, code)
+    # Most that lie outside are covered, and too small for a penalty, so they need no judgement.
+    if max(row) <= ROUND_FACTOR and (code := engine.offer(row, 0, UNLESS_NEW)) != UNLESS_NEW:
+        return code
+    is_penalty, stops = _judge_outside(row, tally, settings)
+    code = UNLESS_NEW if stops or is_look_due(tally, engine) else UNDECIDED
+    return UNLESS_NEW if is_penalty else engine.offer(row, tally.next_id, code)
+
+
+def _judge_outside(values: Any, tally: Tally, settings: Settings) -> tuple[Any, Any]:
+    """Tell whether what lies outside has a penalty value, and whether it needs a look.
+
+    `values` has one number for each objective, or an array of them, and the answers match.
+    """
+    assert tally.magnitudes is not None
+    is_penalty = has_penalty(values, tally.magnitudes)
+    stops = (settings.reference == FOLLOW) > is_penalty
+    if stops is not True and tally.has_evicted and settings.capacity is not None:
+        stops |= tally.to_beat is None or reduce(or_, map(lt, values, tally.to_beat))
+    return is_penalty, stops
 
 
 def look_before(

@@ -15,10 +15,10 @@ import numpy as np
 
 from hvarchive.archive.declaration import AUTO, is_derived
 from hvarchive.archive.recording import ChangeRecordingArchive
-from hvarchive.archive.replay import Replay
+from hvarchive.archive.replay import Entries, Replay, entries_to_replay
 from hvarchive.archive.results import Members
 from hvarchive.archive.settings import Settings
-from hvarchive.arrays import Codes, Floats, Ids, Mask
+from hvarchive.arrays import Codes, Ids, Mask
 from hvarchive.daemon.context import Context
 from hvarchive.daemon.requests.steps import COMMITTED, Job, Steps, aside, in_slices
 from hvarchive.daemon.state.declared import CHANGEABLE, check_unbounded_size, read_capacity
@@ -34,6 +34,7 @@ from hvarchive.store.store import Store
 
 _READ_BYTES = MIB
 _IDS_IN_A_LABEL = 3
+_NO_ENTRIES = Entries(np.empty(0, np.int64), np.empty((0, 0)), np.empty(0))
 
 
 @dataclass(frozen=True)
@@ -111,42 +112,35 @@ class Rebuild:
         }
 
     def _replay_log(self, members: Members | None) -> Steps[None]:
-        """Go through the log, and through those of `members` that it lacks, in the order of ids."""
         durable, start, done = self._durable, 0, 0
         while True:
             durable.note_rebuilding(done)
             block = self._store.read_log(durable.name, start, _READ_BYTES, payloads=False)
-            parts, end = [], durable.archive.state.tally.next_id if block is None else block.end_id
+            logged, end = _NO_ENTRIES, None
             if block is not None:
-                violations = block.violations if block.packed_violations else None
-                parts.append(self._included(block.ids, block.points, violations, block))
+                logged, end = Entries(block.ids, block.points, block.violations), block.end_id
                 done += block.size
+            is_excluded = self._exclude(logged.ids, block)
+            entries = entries_to_replay(logged, is_excluded, members, start, end)
             if members is not None:
-                rows = np.arange(*members.ids.searchsorted([start, end]))
-                rows = rows if block is None else rows[~np.isin(members.ids[rows], block.ids)]
-                if len(rows):
-                    parts.append(
-                        self._included(members.ids[rows], members.points[rows], None, None)
-                    )
-            if parts := [part for part in parts if len(part[0])]:
-                for ids, points, _ in parts:
-                    self._admit(ids.item(0), points.shape[1])
-                yield from self._decide(*_merged(parts))
-            if block is None:
+                lost = ~np.isin(entries.ids, logged.ids)
+                lost[lost] = self._exclude(entries.ids[lost], None)
+                entries = entries.only(~lost)
+            if len(entries.ids):
+                self._admit(entries.ids.item(0), entries.points.shape[1])
+                yield from self._decide(entries)
+            if end is None:
                 return
             start = end
             yield None
 
-    def _included(
-        self, ids: Ids, points: Floats, violations: Floats | None, block: Block | None
-    ) -> tuple[Ids, Floats, Floats | None]:
+    def _exclude(self, ids: Ids, block: Block | None) -> Mask:
+        """Note and mark those of these evaluations that the rebuilt archive leaves out."""
         bits = self._retract(ids, self._durable.exclusions.of(ids), block)
-        if not bits.any():
-            return ids, points, violations
-        self._exclusions.add(ids, bits)
-        self._removed += int((bits == REMOVED).sum())
-        kept = bits == 0
-        return ids[kept], points[kept], None if violations is None else violations[kept]
+        if bits.any():
+            self._exclusions.add(ids, bits)
+            self._removed += int((bits == REMOVED).sum())
+        return bits > 0
 
     def _retract(self, ids: Ids, bits: Codes, block: Block | None) -> Codes:
         if (retraction := self._retraction) is None:
@@ -217,28 +211,25 @@ class Rebuild:
     def _received(self) -> int:
         return sum(self._durable.archive.state.tally.counts) - self._newly_retracted
 
-    def _decide(self, ids: Ids, points: Floats, violations: Floats | None) -> Steps[None]:
+    def _decide(self, entries: Entries) -> Steps[None]:
+        ids, start = entries.ids, 0
         if not self._has_begun:
-            self._begin(ids.item(0), points.shape[1])
-        start = 0
+            self._begin(ids.item(0), entries.points.shape[1])
         while True:
             stop = int(ids.searchsorted(self._due[0].at_id)) if self._due else len(ids)
             if start < stop:
-                amounts = None if violations is None else violations[start:stop]
-                yield from self._decide_run(ids[start:stop], points[start:stop], amounts)
+                yield from self._decide_run(entries.only(slice(start, stop)))
             if stop == len(ids):
                 return
             start = stop
             self._due.popleft()
             yield from self._derive_again()
 
-    def _decide_run(self, ids: Ids, points: Floats, violations: Floats | None) -> Steps[None]:
-        state, batch = self._replay.state, self._replay.prepare(points, violations)
-        add_slice = partial(state.add_slice, batch)
+    def _decide_run(self, entries: Entries) -> Steps[None]:
+        state, (batch, take_slice) = self._replay.state, self._replay.begin(entries)
         yield from in_slices(
-            self._context, self._durable, add_slice, lambda: state.move_due_in is batch
+            self._context, self._durable, take_slice, lambda: state.move_due_in is batch
         )
-        self._replay.note_finished(batch, ids)
         if self._settings.capacity is None:
             check_unbounded_size(state.size, self._context.limits)
 
@@ -306,12 +297,3 @@ class Rebuild:
 
 def _fits(reference: Any, objectives: int | None) -> bool:
     return is_derived(reference) or len(reference) == objectives
-
-
-def _merged(parts: list[tuple[Ids, Floats, Floats | None]]) -> tuple[Ids, Floats, Floats | None]:
-    if len(parts) == 1:
-        return parts[0]
-    filled = [(ids, points, np.zeros(len(ids)) if v is None else v) for ids, points, v in parts]
-    ids, points, violations = map(np.concatenate, zip(*filled, strict=True))
-    order = ids.argsort()
-    return ids[order], points[order], violations[order]

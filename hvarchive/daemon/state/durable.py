@@ -72,6 +72,7 @@ class DurableArchive:
         self.history = History(records, self._unsaved, sample)
         self.exclusions = Exclusions(records)
         self.retracted: int = records.get("retracted", 0)
+        self._log_revision: int = records.get("log_revision", 0)
         tally = self.archive.state.tally
         self.derivations = read_derivations(records, self.settings.reference, tally, self.history)
         # The log's number of objectives, for as long as a retraction leaves the archive with none.
@@ -180,6 +181,7 @@ class DurableArchive:
         self.derivations = self._unsaved[DERIVATIONS_RECORD] = derivations
 
     def note_removal(self, member: int) -> None:
+        self._log_revision = self._unsaved["log_revision"] = self._log_revision + 1
         # The totals lack what awaits the commit, so they tell only of a log that is off.
         if self._context.limits.log_bytes or self._log_totals.entries:
             self._unsaved |= self.exclusions.add(np.array([member]), np.array([REMOVED], np.uint8))
@@ -315,6 +317,7 @@ class DurableArchive:
             "improved_at": self._improved_at,
             "discrepancy": self._discrepancy,
             "log": self._read_log_figures(status["received"]),
+            "log_revision": self._log_revision,
             "rebuilding": None,
         }
 

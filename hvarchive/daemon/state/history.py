@@ -13,6 +13,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
+from hvarchive.archive.curves import least_telling
 from hvarchive.arrays import Floats
 from hvarchive.protocol.arrays import pack_doubles, unpack_points
 from hvarchive.protocol.codec import Message
@@ -180,17 +181,7 @@ def _is_front(key: str) -> bool:
 
 
 def _least_telling(samples: list[Sample], recent: int, most: int) -> set[int]:
-    """Return rows whose neighbours lie closest together, but no recent ones, nor two in a row."""
-    _, evaluations, time, value, _, stretch = np.array(samples, dtype=np.float64).T
-    gaps = np.zeros(len(samples) - 2)
-    for axis in (evaluations, np.log1p(evaluations), time, value):
-        gaps += np.abs(axis[2:] - axis[:-2]) / (np.ptp(axis) or 1.0)
-    is_inner = stretch[2:] == stretch[:-2]
-    is_inner[-recent:] = False
-    dropped: set[int] = set()
-    for row in (np.flatnonzero(is_inner)[gaps[is_inner].argsort(kind="stable")] + 1).tolist():
-        if row - 1 not in dropped and row + 1 not in dropped:
-            dropped.add(row)
-            if len(dropped) == most:
-                break
-    return dropped
+    _, evaluations, time, value, _, stretch = zip(*samples, strict=True)
+    kept = np.roll(stretch, 1) != np.roll(stretch, -1)
+    kept[-1 - recent :] = True
+    return least_telling(most, evaluations, time, value, kept=kept)

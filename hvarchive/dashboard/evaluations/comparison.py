@@ -9,20 +9,20 @@ from collections.abc import Sequence
 import numpy as np
 
 from hvarchive.archive.axes import flip
-from hvarchive.archive.settings import Settings
+from hvarchive.archive.curves import HypervolumeCurve, least_telling
 from hvarchive.client.client import Client
+from hvarchive.client.replaying import dropped_count
 from hvarchive.client.results import Evaluations, History, Status
-from hvarchive.comparison.curves import is_estimated
 from hvarchive.dashboard.documents import Document
-from hvarchive.dashboard.evaluations.replayed import ReplayedSummary
-from hvarchive.dashboard.evaluations.summary import dropped_count, has_log
+from hvarchive.dashboard.evaluations.summary import LogSummary, has_log
+from hvarchive.engines.choice import is_estimated
 from hvarchive.errors import InputError
 from hvarchive.names import listing
 
 MOST_COMPARED = 8
 # A curve ends where its unbounded front has this many members.
 MOST_MEMBERS = 100_000
-_SAMPLES = 400
+_MOST_SAMPLES = 800
 
 
 def obstacle(own: Status, other: Status) -> str | None:
@@ -76,41 +76,39 @@ def stored_curve(status: Status, history: History, reference: list[float]) -> Do
     return columns | {"stretches": history.stretches}
 
 
-class Curve(ReplayedSummary):
+class Curve(LogSummary):
     """The hypervolume of all evaluations so far, as `hvarchive compare` measures it."""
 
     wants_payloads = False
 
     def __init__(self, status: Status, reference: list[float]) -> None:
-        super().__init__(status, Settings(reference, maximize=status.maximize or False), _SAMPLES)
+        super().__init__(status)
+        self._curve = HypervolumeCurve(reference, status.maximize or False)
         # Evaluations, time and hypervolume.
-        self._samples: list[tuple[int, float, float]] = []
-        self._latest_time = status.created_at
+        self._samples = [(0, status.created_at, 0.0)]
 
     @property
     def is_cut(self) -> bool:
-        return self._replay.state.size > MOST_MEMBERS
+        return self._curve.size > MOST_MEMBERS
 
     @property
     def is_complete(self) -> bool:
         return self.is_cut or super().is_complete
 
     def document(self) -> Document:
-        samples = [(0, self.status.created_at, 0.0), *self._samples]
-        if self.position > samples[-1][0]:
-            samples.append((self.position, self._latest_time, self._replay.state.volume))
-        evaluations, time, hypervolume = zip(*samples, strict=True)
+        evaluations, time, hypervolume = zip(*self._samples, strict=True)
         columns = {"evaluations": evaluations, "time": time, "hypervolume": hypervolume}
-        return columns | {"stretch": [0] * len(samples), "stretches": []}
+        return columns | {"stretch": [0] * len(time), "stretches": []}
 
     def _take(self, page: Evaluations, client: Client) -> None:
-        super()._take(page, client)
-        self._latest_time = page.times.item(-1)
-
-    def _stop(self, position: int, time: float) -> None:
-        self._samples.append((position, time, self._replay.state.volume))
-        if len(self._samples) > 2 * _SAMPLES:
-            del self._samples[1::2]
+        entries, samples = self._feasible_entries(page, client), self._samples
+        volumes = np.append(samples[-1][2], self._curve.extend(entries.points))
+        for position in sorted({*self._stops(page, _MOST_SAMPLES // 2), self._end_of(page)}):
+            volume = volumes.item(entries.ids.searchsorted(self._first_id + position))
+            samples.append((position, self._time_at(position, page), volume))
+        while (surplus := len(samples) - _MOST_SAMPLES) > 0:
+            for row in sorted(least_telling(surplus, *zip(*samples, strict=True)), reverse=True):
+                del samples[row]
 
 
 def curves_document(curves: Sequence[Curve], reference: list[float]) -> Document:

@@ -1,40 +1,34 @@
 """Earlier fronts for the replay, under the archive's present settings and reference."""
 
-import math
 from dataclasses import replace
 from typing import Any
 
 import numpy as np
 
+from hvarchive.archive.curves import least_telling
 from hvarchive.archive.declaration import FOLLOW
 from hvarchive.archive.display.designs import design_columns
-from hvarchive.archive.settings import Settings
+from hvarchive.archive.replay import Replay, settings_of
 from hvarchive.client.client import Client
 from hvarchive.client.results import Evaluations, Status
 from hvarchive.dashboard.documents import Document
-from hvarchive.dashboard.evaluations.replayed import ReplayedSummary
+from hvarchive.dashboard.evaluations.summary import LogSummary
 from hvarchive.dashboard.live.frames import Frame, make_frame
 from hvarchive.dashboard.live.measuring import Measurement
-from hvarchive.engines.choice import exact_engine
 
 MOST_FRAMES = 100
 MOST_BYTES = 4 * 2**20
 
 
-class EarlierFronts(ReplayedSummary):
+class EarlierFronts(LogSummary):
     """A frame's status has the number of evaluations until then as `received`."""
 
     def __init__(self, status: Status, most_frames: int = MOST_FRAMES) -> None:
-        settings = Settings(
-            status.reference or FOLLOW,
-            capacity=status.capacity,
-            maximize=status.maximize or False,
-            keep_extremes=status.keep_extremes,
-            engine=status.engine if status.is_estimate else exact_engine().name,
-            # An archive with no reference yet had none earlier.
-            warmup=2**31,
-        )
-        super().__init__(status, settings, most_frames)
+        super().__init__(status)
+        # An archive with no reference yet had none earlier.
+        settings = settings_of(status, reference=status.reference or FOLLOW)
+        self._replay = Replay(settings, has_reference=status.reference is not None)
+        self._most_frames = most_frames
         self.frames: list[Frame] = []
         # Those of the frames and of the members. Only a small log is read with its payloads.
         self._payloads: dict[int, Any] = {}
@@ -58,7 +52,12 @@ class EarlierFronts(ReplayedSummary):
         return *super()._basis_of(status), status.reference, status.capacity
 
     def _take(self, page: Evaluations, client: Client) -> None:
-        super()._take(page, client)
+        entries, done = self._feasible_entries(page, client), 0
+        for position in self._stops(page, self._most_frames):
+            start, done = done, int(entries.ids.searchsorted(self._first_id + position))
+            self._replay.decide(entries.only(slice(start, done)))
+            self._add_frame(position, self._time_at(position, page))
+        self._replay.decide(entries.only(slice(done, None)))
         known = self._payloads | dict(zip(page.ids.tolist(), page.payloads, strict=True))
         self._payloads = {}
         if self.has_payloads and self.frames:
@@ -67,7 +66,7 @@ class EarlierFronts(ReplayedSummary):
             )
             self._payloads = {member: known.get(member) for member in np.unique(shown).tolist()}
 
-    def _stop(self, position: int, time: float) -> None:
+    def _add_frame(self, position: int, time: float) -> None:
         state, frames = self._replay.state, self.frames
         if state.engine is None:
             return
@@ -79,10 +78,5 @@ class EarlierFronts(ReplayedSummary):
             size=state.size,
         )
         frames.append(make_frame(then, *self._replay.members(), None))
-        while len(frames) > self._stops or sum(f.byte_count for f in frames) > MOST_BYTES:
-            del frames[most_redundant([frame.status.received for frame in frames])]
-
-
-def most_redundant(positions: list[int]) -> int:
-    places = list(map(math.sqrt, positions))
-    return min(range(1, len(places) - 1), key=lambda i: places[i + 1] - places[i - 1], default=0)
+        while len(frames) > self._most_frames or sum(f.byte_count for f in frames) > MOST_BYTES:
+            del frames[min(least_telling(1, [each.status.received for each in frames]), default=0)]

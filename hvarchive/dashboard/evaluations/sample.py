@@ -7,8 +7,8 @@ import numpy as np
 from hvarchive.archive.display.designs import design_columns
 from hvarchive.archive.results import LoggedOutcomes
 from hvarchive.client.client import Client
+from hvarchive.client.replaying import entries_of
 from hvarchive.client.results import Evaluations, Status
-from hvarchive.comparison.curves import counted_rows
 from hvarchive.dashboard.documents import Document
 from hvarchive.dashboard.evaluations.summary import LogSummary
 from hvarchive.dashboard.live.frames import MOST_DRAWN, scrambled
@@ -40,7 +40,7 @@ class LogSample(LogSummary):
         }
 
     def _take(self, page: Evaluations, client: Client) -> None:
-        new = np.flatnonzero(counted_rows(page) | (page.outcomes == "infeasible"))
+        new = np.flatnonzero(np.isin(page.ids, entries_of(page).valid().ids))
         self._count += len(new)
         ids = np.concatenate([self._ids, page.ids[new]])
         rows = np.sort(np.argsort(scrambled(ids))[:MOST_DRAWN])

@@ -1,9 +1,14 @@
 """One pass over an archive's log, a page at a time."""
 
+import math
 from abc import ABC, abstractmethod
+from collections.abc import Iterator
 from time import monotonic
 
+from hvarchive.archive.replay import Entries
+from hvarchive.archive.results import Members
 from hvarchive.client.client import Client
+from hvarchive.client.replaying import basis_of, dropped_count, entries_of
 from hvarchive.client.results import Evaluations, Status
 
 # Payloads make reading several times dearer, so only a log of up to this size is read with them.
@@ -15,10 +20,6 @@ _MOST_PAGE_ENTRIES = 16_384
 
 def has_log(status: Status) -> bool:
     return bool(status.log and status.log["entries"])
-
-
-def dropped_count(status: Status) -> int:
-    return status.log["dropped"] if status.log else 0
 
 
 def log_length(status: Status) -> int:
@@ -40,7 +41,8 @@ class LogSummary(ABC):
         self._first_id = self._next_id = 0
         # The archive's update at which the end of the log was last reached.
         self._read_sequence: int | None = None
-        self._page_entries = 16
+        self._page_entries, self._next_stop = 16, 1
+        self._members: Members | None = None
 
     @property
     def position(self) -> int:
@@ -57,12 +59,7 @@ class LogSummary(ABC):
 
     def holds_for(self, status: Status) -> bool:
         """Tell whether the log has only grown since, and means what it meant."""
-        old = self.status
-        # Only the hypervolume's fall tells of a removal, where it cannot fall by itself.
-        may_fall = status.is_estimate or status.keep_extremes
-        has_fallen = status.hypervolume < old.hypervolume * (1 - 1e-9) and not may_fall
-        is_later = status.sequence >= old.sequence and not has_fallen
-        return is_later and self._basis_of(status) == self._basis
+        return status.sequence >= self.status.sequence and self._basis_of(status) == self._basis
 
     def advance(self, client: Client, seconds: float, until: float = float("inf")) -> None:
         """Read on for about this long, or to the end, or until `position` is reached."""
@@ -93,7 +90,28 @@ class LogSummary(ABC):
             self._read_sequence = status.sequence
 
     def _basis_of(self, status: Status) -> tuple[object, ...]:
-        return status.uid, status.stretch, status.objectives
+        return basis_of(status)
+
+    def _feasible_entries(self, page: Evaluations, client: Client) -> Entries:
+        if self._members is None and dropped_count(self.status):
+            self._members = client.snapshot(contributions=False, payloads=False)
+        return entries_of(page, self._members, self._next_id).feasible()
+
+    def _end_of(self, page: Evaluations) -> int:
+        return page.ids.item(-1) + 1 - self._first_id
+
+    def _stops(self, page: Evaluations, count: int) -> Iterator[int]:
+        """Yield the positions in this page at which to take a sample, of about `count` in all.
+
+        They are dense at the start, where the front changes most.
+        """
+        while (stop := self._next_stop) <= self._end_of(page):
+            yield stop
+            self._next_stop += max(1, int(2 * math.sqrt(stop * log_length(self.status)) / count))
+
+    def _time_at(self, position: int, page: Evaluations) -> float:
+        row = page.ids.searchsorted(self._first_id + position - 1)
+        return page.times.item(min(len(page) - 1, int(row)))
 
     @abstractmethod
     def _take(self, page: Evaluations, client: Client) -> None: ...

@@ -97,6 +97,9 @@ cdef class Kernel:
     def add(self, point, int64_t point_id):
         return self.decide_one(point, point_id, UNDECIDED)
 
+    def offer(self, point, int64_t point_id, uint8_t code):
+        return self.decide_one(point, point_id, code)
+
     def is_covered(self, point):
         return self.decide_one(point, 0, UNLESS_NEW) != UNLESS_NEW
 

@@ -3,7 +3,7 @@ import numpy as np
 import pytest
 
 from hvarchive import InputError
-from hvarchive.comparison.curves import hypervolume_curve
+from hvarchive.archive.curves import HypervolumeCurve
 
 
 @pytest.mark.parametrize("objectives", [2, 3, 5])
@@ -11,24 +11,24 @@ def test_every_step_is_the_hypervolume_of_the_rows_so_far(objectives):
     generator = np.random.default_rng(objectives)
     points = generator.integers(0, 9, (120, objectives)).astype(float)
     points[::17, 0], points[5, 1] = np.nan, -np.inf
-    counted = generator.random(120) < 0.8
     maximize = [axis == 0 for axis in range(objectives)]
     reference = [1.0] + [7.0] * (objectives - 1)
-    usable = counted & np.isfinite(points).all(axis=1)
+    usable = np.isfinite(points).all(axis=1)
     expected = [
         moocore.hypervolume(points[:stop][usable[:stop]], reference, maximise=maximize)
         if usable[:stop].any()
         else 0.0
         for stop in range(1, 121)
     ]
-    assert hypervolume_curve(points, reference, maximize, counted).tolist() == expected
+    curve = HypervolumeCurve(reference, maximize)
+    assert [*curve.extend(points[:51]), *curve.extend(points[51:])] == expected
 
 
 def test_runs_with_nothing_inside_the_reference():
-    assert hypervolume_curve(np.empty((0, 0)), [1, 1]).tolist() == []
-    assert hypervolume_curve(np.array([[2.0, 0.0]]), [1, 1]).tolist() == [0.0]
+    assert HypervolumeCurve([1, 1]).extend(np.empty((0, 0))).tolist() == []
+    assert HypervolumeCurve([1, 1]).extend(np.array([[2.0, 0.0]])).tolist() == [0.0]
 
 
 def test_an_overflow_is_refused():
     with pytest.raises(InputError, match="overflow"):
-        hypervolume_curve(np.array([[-1e200, -1e200]]), [1, 1])
+        HypervolumeCurve([1, 1]).extend(np.array([[-1e200, -1e200]]))
