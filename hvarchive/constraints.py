@@ -25,6 +25,18 @@ def total_violation(constraints: Floats) -> Floats:
     return totals
 
 
+class Violation(float):
+    """A total violation that still has each constraint's own signed value, for the log."""
+
+    values: Floats
+
+
+def violation_with(total: float, values: Floats) -> Violation:
+    violation = Violation(total)
+    violation.values = values
+    return violation
+
+
 @dataclass(frozen=True)
 class Limit:
     """The range, ends included, in which the quantity called `name` is acceptable."""

@@ -1,7 +1,7 @@
 """What the clients return."""
 
 from collections.abc import Sequence
-from dataclasses import KW_ONLY, dataclass, fields
+from dataclasses import KW_ONLY, dataclass, field, fields
 from typing import TYPE_CHECKING, Any, Self
 
 import numpy as np
@@ -13,7 +13,7 @@ from hvarchive.arrays import Floats, Ids
 from hvarchive.errors import MissingExtraError
 from hvarchive.errors import Unsent as Unsent  # Released pickles look for it in this module.
 from hvarchive.names import default_names
-from hvarchive.protocol.arrays import unpack_doubles, unpack_ids, unpack_points
+from hvarchive.protocol.arrays import unpack_doubles, unpack_ids, unpack_points, unpack_vectors
 from hvarchive.protocol.codec import Message
 from hvarchive.protocol.payloads import unpack_payload
 
@@ -65,7 +65,7 @@ class Status(ArchiveStatus):
         return cls(**values)
 
 
-_STATUS_FIELDS = tuple(field.name for field in fields(Status))
+_STATUS_FIELDS = tuple(each.name for each in fields(Status))
 
 
 @dataclass(slots=True, eq=False)
@@ -170,6 +170,8 @@ class Evaluations:
 
     ids, points, violations, payloads: as they were pushed. A vector of constraint values shows as
         the sum of its positive parts.
+    constraints: a row for each evaluation, with each constraint's own signed value. It has NaN
+        where no vector was sent or a vector was shorter, and no columns if there was none.
     outcomes: what the push was told, or "retracted" or "removed" if that has happened since.
         `outcomes == "accepted"` is a mask of the rows.
     workers, times: who sent each, and when it arrived, in seconds since 1970.
@@ -186,17 +188,31 @@ class Evaluations:
     times: Floats
     names: list[str]
     next: int | None
+    constraints: Floats = field(default=None, kw_only=True)  # type: ignore[arg-type]
+
+    def __post_init__(self) -> None:
+        if self.constraints is None:
+            self.constraints = np.empty((len(self.ids), 0))
+
+    def __setstate__(self, state: tuple[None, dict[str, Any]]) -> None:
+        """Earlier releases pickled it without `constraints`."""
+        Evaluations.__init__(self, **state[1])
 
     def __len__(self) -> int:
         return len(self.ids)
 
     @classmethod
     def from_wire(cls, pages: Sequence[Message]) -> Self:
-        def joined(field: str) -> bytearray:
-            return bytearray().join(page[field] for page in pages)
+        def joined(name: str) -> bytearray:
+            return bytearray().join(page[name] for page in pages)
 
         objectives, ids = pages[0]["objectives"], unpack_ids(joined("ids"))
         payloads = [unpack_payload(each) for page in pages for each in page.get("payloads", ())]
+        vectors = [
+            each
+            for page in pages
+            for each in page.get("constraints") or [None] * len(page["workers"])
+        ]
         return cls(
             ids,
             unpack_points(joined("points"), objectives),
@@ -207,6 +223,7 @@ class Evaluations:
             unpack_doubles(joined("times")),
             pages[0]["names"] or default_names(objectives),
             pages[-1]["next"],
+            constraints=unpack_vectors(vectors),
         )
 
     def to_dataframe(self) -> "pandas.DataFrame":
@@ -270,7 +287,7 @@ class RebuildResult:
 
     @classmethod
     def from_wire(cls, plain: Message) -> Self:
-        return cls(**{field.name: plain[field.name] for field in fields(cls)})
+        return cls(**{each.name: plain[each.name] for each in fields(cls)})
 
 
 @dataclass(frozen=True, eq=False)
@@ -295,7 +312,7 @@ class History:
 
     @classmethod
     def from_wire(cls, plain: Message) -> Self:
-        names = [field.name for field in fields(cls) if field.name != "stretches"]
+        names = [each.name for each in fields(cls) if each.name != "stretches"]
         return cls(**{name: np.array(plain[name]) for name in names}, stretches=plain["stretches"])
 
 
@@ -317,7 +334,7 @@ class WorkerFigures:
 
     @classmethod
     def from_wire(cls, plain: Message) -> Self:
-        return cls(**{field.name: plain[field.name] for field in fields(cls)})
+        return cls(**{each.name: plain[each.name] for each in fields(cls)})
 
 
 @dataclass(frozen=True, eq=False)

@@ -1,6 +1,7 @@
 """Numbers in packed form: little-endian doubles and 64-bit integers, row after row."""
 
 import struct
+from collections.abc import Iterable, Sequence
 from typing import Any
 
 import numpy as np
@@ -8,6 +9,7 @@ from numpy.typing import NDArray
 
 from hvarchive.arrays import Floats, Ids
 from hvarchive.errors import ProtocolError
+from hvarchive.protocol.limits import MAX_CONSTRAINTS
 
 _DOUBLE, _INTEGER = np.dtype("<f8"), np.dtype("<i8")
 
@@ -22,6 +24,23 @@ def pack_point(values: list[float]) -> bytes:
 
 def unpack_point(packed: bytes) -> list[float]:
     return list(struct.unpack(f"<{len(packed) // 8}d", packed))
+
+
+def pack_vectors(vectors: Iterable[Floats | None]) -> list[bytes | None] | None:
+    """Pack each point's constraint values, or return None if no point has any to keep."""
+    packed = [
+        pack_doubles(each) if each is not None and 0 < len(each) <= MAX_CONSTRAINTS else None
+        for each in vectors
+    ]
+    return packed if any(packed) else None
+
+
+def unpack_vectors(packed: Sequence[bytes | None]) -> Floats:
+    """Return a row for each point, filled up with NaN to the length of the longest."""
+    width = max(map(len, filter(None, packed)), default=0)
+    filling = pack_doubles(np.full(width // _DOUBLE.itemsize, np.nan))
+    rows = bytearray().join(each + filling[len(each) :] if each else filling for each in packed)
+    return unpack_doubles(rows).reshape(len(packed), width // _DOUBLE.itemsize)
 
 
 def pack_ids(ids: NDArray[Any] | list[int]) -> bytes:

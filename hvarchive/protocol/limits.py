@@ -13,6 +13,8 @@ KIB, MIB, GIB = 2**10, 2**20, 2**30
 MAX_PAYLOAD_DEPTH = 32
 MAX_TEXT_LENGTH = 128
 BATCH_WINDOW = 8
+# Of a longer vector of constraint values, the log keeps only the total violation.
+MAX_CONSTRAINTS = 1000
 HEARTBEAT_SECONDS = 1.0
 
 # The part of a frame that is kept for everything but points, violations and payloads.
@@ -56,6 +58,7 @@ class Limits:
     def to_wire(self) -> dict[str, Any]:
         return asdict(self) | {
             "objectives": MAX_OBJECTIVES,
+            "constraints": MAX_CONSTRAINTS,
             "payload_depth": MAX_PAYLOAD_DEPTH,
             "text_length": MAX_TEXT_LENGTH,
             "window": BATCH_WINDOW,

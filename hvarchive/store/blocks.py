@@ -3,7 +3,7 @@
 import struct
 from collections.abc import Sequence
 from itertools import groupby
-from typing import NamedTuple, Self
+from typing import Any, NamedTuple, Self
 
 import msgpack
 import numpy as np
@@ -25,9 +25,9 @@ _pack_length, _pack_time = struct.Struct("<q").pack, struct.Struct("<d").pack
 class Block(NamedTuple):
     """Evaluations in the order of their ids. The stored form, so the fields must stay as they are.
 
-    Empty `packed_ids` stand for ids without a gap, and empty `packed_violations` and
-    `packed_payloads` for none. Times and workers are given once for each push, which has
-    `push_lengths` evaluations. Workers and payloads are msgpack values, one after another.
+    Empty `packed_ids` stand for ids without a gap, and empty violations, constraints and payloads
+    for none. Times and workers are given once for each push, which has `push_lengths` evaluations.
+    Workers, constraints and payloads are msgpack values, one after another.
     """
 
     first_id: int
@@ -38,6 +38,8 @@ class Block(NamedTuple):
     push_lengths: bytes
     push_times: bytes
     push_workers: bytes
+    # Store version 2 had none.
+    packed_constraints: bytes = b""
     packed_payloads: bytes = b""
 
     @classmethod
@@ -50,6 +52,7 @@ class Block(NamedTuple):
         payloads: bytes,
         time: float,
         worker: str,
+        constraints: Sequence[bytes | None] | None = None,
     ) -> Self:
         return cls(
             first_id,
@@ -60,6 +63,7 @@ class Block(NamedTuple):
             _pack_length(len(outcomes)),
             _pack_time(time),
             encode(worker),
+            b"".join(map(encode, constraints or ())),
             payloads,
         )
 
@@ -109,6 +113,11 @@ class Block(NamedTuple):
             return [None] * self.size
         return list(PackedPayloads(self.packed_payloads, self.size))
 
+    @property
+    def constraints(self) -> list[bytes | None] | None:
+        """Each evaluation's packed constraint values, if any has some."""
+        return _values(self.packed_constraints, self.size) if self.packed_constraints else None
+
     def sent_by(self, worker: str) -> Mask:
         is_theirs = np.array([name == worker for name in self._names()])
         return is_theirs.repeat(unpack_ids(self.push_lengths))
@@ -128,13 +137,15 @@ class Block(NamedTuple):
             pack_ids(lengths[lengths > 0]),
             pack_doubles(unpack_doubles(self.push_times)[lengths > 0]),
             PackedPayloads(self.push_workers, len(pushes)).only(lengths > 0),
-            self.packed_payloads and PackedPayloads(self.packed_payloads, self.size).only(kept),
+            *(each and PackedPayloads(each, self.size).only(kept) for each in self[-2:]),
         )
 
     def _names(self) -> list[str]:
-        header = b"\xdd" + (len(self.push_lengths) // 8).to_bytes(4, "big")
-        names: list[str] = msgpack.unpackb(header + self.push_workers)
-        return names
+        return _values(self.push_workers, len(self.push_lengths) // 8)
+
+
+def _values(packed: bytes, count: int) -> list[Any]:
+    return list(msgpack.unpackb(b"\xdd" + count.to_bytes(4, "big") + packed))
 
 
 def join_alike(blocks: Sequence[Block]) -> list[Block]:
@@ -145,14 +156,16 @@ def join_alike(blocks: Sequence[Block]) -> list[Block]:
 def join_blocks(blocks: Sequence[Block]) -> Block:
     if len(blocks) == 1:
         return blocks[0]
-    _, ids, outcomes, points, violations, *pushes, payloads = zip(*blocks, strict=True)
+    _, ids, outcomes, points, violations, *pushes, constraints, payloads = zip(*blocks, strict=True)
     first_id, joined = blocks[0].first_id, b"".join(outcomes)
     has_gaps = any(ids) or blocks[-1].end_id - first_id != len(joined)
     if has_gaps:
         ids = tuple(pack_ids(block.ids) for block in blocks)
     if any(violations):
         violations = tuple(block.packed_violations or bytes(8 * block.size) for block in blocks)
+    if any(constraints) and not all(constraints):
+        constraints = tuple(block.packed_constraints or NIL * block.size for block in blocks)
     if any(payloads) and not all(payloads):
         payloads = tuple(block.packed_payloads or NIL * block.size for block in blocks)
-    columns = map(b"".join, (points, violations, *pushes, payloads))
+    columns = map(b"".join, (points, violations, *pushes, constraints, payloads))
     return Block(first_id, b"".join(ids), joined, *columns)

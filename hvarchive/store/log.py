@@ -9,7 +9,7 @@ import sqlite3
 from collections.abc import Container, Iterator
 from contextlib import closing
 from dataclasses import dataclass
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import msgpack
 
@@ -159,7 +159,7 @@ class ArchiveLog:
 
     def _insert(self, block: Block) -> int:
         archive, first_id, payloads = self._archive, block.first_id, block.packed_payloads
-        entries = msgpack.packb(block[1:-1])
+        entries = msgpack.packb(block[1:-1] if block.packed_constraints else block[1:-2])
         crc, payloads_crc = checksum(archive, first_id, entries), checksum(archive, "", payloads)
         row = Row(first_id, block.size, crc, entries, payloads_crc, payloads)
         self._execute("INSERT INTO log VALUES (?, ?, ?, ?, ?, ?, ?)", (archive, *row))
@@ -182,7 +182,7 @@ class ArchiveLog:
         archive = self._archive
         is_sound = checksum(archive, row.first_id, row.entries) == row.entries_crc
         if is_sound and row.payloads_crc in (None, checksum(archive, "", row.payloads)):
-            columns: list[Any] = [*msgpack.unpackb(row.entries), row.payloads]
-            if (block := Block(row.first_id, *columns)).size == row.size:
+            block = Block(row.first_id, *msgpack.unpackb(row.entries))
+            if (block := block._replace(packed_payloads=row.payloads)).size == row.size:
                 return block
         raise ValueError(f"the log of {archive} fails its checksum from evaluation {row.first_id}")

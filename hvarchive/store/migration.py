@@ -17,18 +17,22 @@ log = logging.getLogger(__name__)
 
 
 def migrate(store: Store, log_bytes: int, now: float) -> None:
-    """Version 1 had no log. Its members start one, so that no later point can lose them."""
+    """Version 1 had no log. Its members start one, so that no later point can lose them.
+
+    Version 3 only adds to what version 2 could hold.
+    """
     if (version := version_of(store.connection)) == VERSION:
         return
     changes = [
         Change(name, {}, logged=LogAppend(block, log_bytes, members))
-        for name, archive in store.load().items()
+        for name, archive in (store.load() if version == 1 else {}).items()
         if log_bytes and (members := {row[0] for row in archive.members})
         for block in _blocks(archive.members, now)
     ]
 
     def change_tables() -> None:
-        store.connection.execute(LOG_TABLE)
+        if version == 1:
+            store.connection.execute(LOG_TABLE)
         store.connection.execute(f"PRAGMA user_version = {VERSION}")
 
     store.commit(changes, change_tables)

@@ -6,7 +6,7 @@ import sqlite3
 from hvarchive.errors import StorageError
 from hvarchive.store.space import allow_shrinking
 
-VERSION = 2
+VERSION = 3
 APPLICATION_ID = int.from_bytes(b"hvar", "big")
 
 # Payloads come last, so that reading the rest of a row does not pass through them.

@@ -17,8 +17,8 @@ from tests.support.service import Bench
 
 FIXTURES = Path(__file__).parents[1] / "fixtures"
 RECORDINGS = sorted(FIXTURES.glob("protocol-*-store-*"))
-# Wording and default limits may change, and so may how the daemon draws its tokens.
-FREE_TO_CHANGE = {"message", "reasons", "limits", "uid", "boot", "version"}
+# Wording, default limits and the room on disk may change, and so may how the daemon draws its tokens.
+FREE_TO_CHANGE = {"message", "reasons", "limits", "uid", "boot", "version", "bytes"}
 
 
 def assert_covers(actual, recorded):

@@ -1,17 +1,20 @@
 """The log of evaluations, and the rebuilds that it allows."""
 
 import math
+import pickle
 
 import moocore
+import msgpack
 import numpy as np
 import pytest
 
-from hvarchive import Archive
+from hvarchive import Archive, Client, UnreachableError
 from hvarchive.protocol.limits import Limits
 from hvarchive.protocol.operations import Role
 from hvarchive.store import log
 from tests.archive.test_following import spreading
 from tests.support import fronts
+from tests.support.daemon import Daemon
 from tests.support.service import Bench
 
 COMPARED = [
@@ -351,3 +354,31 @@ def test_auto_and_follow_count_as_the_same_setting(made, asked):
     bench = Bench({"default": {"reference": made}})
     bench.restart({"default": asked or {"reference": "follow"}})
     assert bench.ok("create", settings=asked)["status"]["reference_mode"] == made
+
+
+def test_the_log_keeps_each_constraints_own_value(tmp_path):
+    with Daemon(tmp_path) as daemon, daemon.client() as client:
+        assert client.evaluations().constraints.shape == (0, 0)
+        client.push([[1, 2]], violations=[0.5])
+        assert client.evaluations().constraints.shape == (1, 0)
+        client.push([[1, 2], [2, 1]], violations=np.array([[-1, -2], [3, -4]]))
+        client.push([[1, 2], [2, 1], [3, 3]], violations=[[-5], 0, np.ones(1001)])
+        client.submit([0, 9], violation=[1, 2, -3])
+        client.flush()
+        daemon.ask(msgpack.packb({"v": 1, "op": "push", "points": [[9, 0]], "violations": [[-6]]}))
+        daemon.stop()
+        with pytest.raises(UnreachableError) as failure:
+            Client(daemon.endpoint, timeout=0.05).push([[5, 5]], violations=[[7, -8]])
+        unsent = pickle.loads(pickle.dumps(failure.value.unsent))
+        daemon.start()
+        assert unsent.violations == [7]
+        client.push(unsent.points, unsent.payloads, unsent.violations)
+        log, none = client.evaluations(), math.nan
+        listed = msgpack.unpackb(daemon.ask(msgpack.packb({"v": 1, "op": "evaluations"})))
+        assert client.evaluations(2, 1).constraints.tolist() == [[3, -4]]
+    vectors = [None, [-1, -2], [3, -4], [-5], None, None, [1, 2, -3], [-6], [7, -8]]
+    assert listed["constraints"] == vectors
+    padded = [[*(each or ()), none, none, none][:3] for each in vectors]
+    np.testing.assert_array_equal(log.constraints, padded)
+    assert log.violations.tolist() == [0.5, 0, 3, 0, 0, 1001, 3, 0, 7]
+    np.testing.assert_array_equal(pickle.loads(pickle.dumps(log)).constraints, padded)

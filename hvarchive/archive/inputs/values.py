@@ -23,7 +23,7 @@ from hvarchive.archive.inputs.frames import (
     row_labels,
 )
 from hvarchive.arrays import Floats
-from hvarchive.constraints import total_violation
+from hvarchive.constraints import Violation, total_violation
 from hvarchive.errors import InputError
 from hvarchive.names import find_all, label_text, listing, match_labels
 
@@ -158,19 +158,27 @@ def read_points(
 
 def read_violations(violations: Any, count: int) -> Floats:
     """Return one violation per point. A vector of constraint values counts its positive parts."""
-    if violations is None:
-        return np.zeros(count)
+    return np.zeros(count) if violations is None else read_constraints(violations, count)[0]
+
+
+def read_constraints(violations: Any, count: int) -> tuple[Floats, Sequence[Floats | None]]:
+    """Return each point's violation, and its vector or None. Without any vector, no list."""
     listed = one_per_point(strip_labels(violations, None), count, "violations")
     table = _as_floats(listed)
-    if table is not None and table.ndim <= 2:
-        return total_violation(table[:, None] if table.ndim == 1 else table)
-    totals = np.empty(count)
+    if table is not None and table.ndim == 2:
+        return total_violation(table), table  # type: ignore[return-value]
+    is_plain = type(listed) is _ARRAY or Violation not in map(type, listed)
+    if table is not None and table.ndim == 1 and is_plain:
+        return total_violation(table[:, None]), ()
+    totals, vectors = np.empty(count), list[Floats | None]()
     for row, entry in enumerate(listed):
         entry = _only_row(strip_labels(entry, None))
         values = entry if is_listing(entry) else [0.0 if entry is None else entry]
-        numbers = [read_number(value, f"the violation of row {row}") for value in values]
-        totals[row] = total_violation(np.array([numbers], dtype=np.float64))[0]
-    return totals
+        numbers = np.array([read_number(each, f"the violation of row {row}") for each in values])
+        totals[row] = total_violation(numbers[None])[0]
+        kept = entry.values if type(entry) is Violation else None
+        vectors.append(numbers if is_listing(entry) else kept)
+    return totals, vectors
 
 
 def one_per_point(values: Any, count: int, what: str) -> Any:

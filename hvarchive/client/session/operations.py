@@ -14,9 +14,9 @@ from hvarchive.archive.inputs.preferences import read_limits, read_weights
 from hvarchive.archive.inputs.values import (
     has_labels,
     is_number,
+    read_constraints,
     read_count,
     read_flag,
-    read_violations,
 )
 from hvarchive.archive.queries.picking import nothing_to_pick
 from hvarchive.archive.results import Members, read_ids
@@ -39,7 +39,6 @@ from hvarchive.client.session.rows import (
     names_in,
     needs_archive_shape,
     read_one_point,
-    read_one_violation,
     restore_labels,
 )
 from hvarchive.client.session.tracker import RequestTracker
@@ -48,6 +47,7 @@ from hvarchive.names import default_names
 from hvarchive.protocol.arrays import (
     pack_doubles,
     pack_ids,
+    pack_vectors,
     unpack_doubles,
     unpack_ids,
     unpack_points,
@@ -95,7 +95,7 @@ class Session:
             return self._submit_labelled(point, payload, violation)
         values, shape = read_one_point(point)
         packed = NIL if payload is None else pack_payloads(self._packer, (payload,))[0]
-        must_wait = self.pipeline.submit(values, shape, packed, read_one_violation(violation), now)
+        must_wait = self.pipeline.submit(values, shape, packed, violation, now)
         return self._make_room() if must_wait else None
 
     def push(self, points: Any, payloads: Any = None, violations: Any = None) -> Steps[PushResult]:
@@ -107,7 +107,8 @@ class Session:
         if (listed := read_payloads(payloads, len(pending.points))) is not None:
             pending.payloads = pack_payloads(self._packer, listed)
         if violations is not None:
-            pending.violations = read_violations(violations, len(pending.points))
+            pending.violations, vectors = read_constraints(violations, len(pending.points))
+            pending.constraints = pack_vectors(vectors)
         if unreachable is not None:
             unreachable.unsent = unsent_of([pending])
             restore_labels(unreachable.unsent.points, rows)

@@ -9,8 +9,9 @@ import numpy as np
 
 from hvarchive.arrays import Floats
 from hvarchive.client.session.tracker import Call
+from hvarchive.constraints import violation_with
 from hvarchive.errors import HvarchiveError, Unsent
-from hvarchive.protocol.arrays import pack_doubles
+from hvarchive.protocol.arrays import pack_doubles, unpack_doubles
 from hvarchive.protocol.codec import Message
 from hvarchive.protocol.limits import FRAME_RESERVE_BYTES, Limits
 from hvarchive.protocol.payloads import NIL, join_payloads, unpack_payload
@@ -29,6 +30,7 @@ class PendingPush:
     columns: Columns
     payloads: list[bytes] | None = None
     violations: Floats | None = None
+    constraints: list[bytes | None] | None = None
     is_submitted: bool = False
     # Rows before `acknowledged` are durable. Those from `batched` on are in no batch yet.
     acknowledged: int = 0
@@ -39,10 +41,13 @@ class PendingPush:
     error: HvarchiveError | None = None
     done: bool = False
 
-    def next_batch(self, limits: Limits) -> Message:
+    def next_batch(self, limits: Limits, with_constraints: bool = False) -> Message:
         """Return the fields of a request for as many of the next rows as fit."""
         start, objectives = self.batched, self.points.shape[1]
         row_bytes, room = 8 * objectives + 8, limits.frame_bytes - FRAME_RESERVE_BYTES
+        if constraints := self.constraints if with_constraints else None:
+            ahead = constraints[start : start + limits.batch_points]
+            row_bytes += 3 + max(map(len, filter(None, ahead)), default=0)
         stop = min(len(self.points), start + min(limits.batch_points, room // row_bytes))
         batch: Message = {"objectives": objectives}
         if self.payloads is not None:
@@ -54,6 +59,8 @@ class PendingPush:
         batch["points"] = pack_doubles(self.points[start:stop])
         if self.violations is not None:
             batch["violations"] = pack_doubles(self.violations[start:stop])
+        if constraints:
+            batch["constraints"] = constraints[start:stop]
         if self.columns is not None:
             batch["columns"] = self.columns
         self.batched, self.is_all_batched = stop, stop == len(self.points)
@@ -69,7 +76,11 @@ def unsent_of(pushes: Iterable[PendingPush]) -> Unsent:
         payloads = [NIL] * len(rows) if pending.payloads is None else pending.payloads[rest]
         unsent.payloads += map(unpack_payload, payloads)
         violations = np.zeros(len(rows)) if pending.violations is None else pending.violations[rest]
-        unsent.violations += violations.tolist()
+        vectors = (pending.constraints or [None] * len(pending.points))[rest]
+        unsent.violations += [
+            violation_with(total, unpack_doubles(vector)) if vector else total
+            for total, vector in zip(violations.tolist(), vectors, strict=True)
+        ]
     return unsent
 
 
@@ -82,6 +93,8 @@ class Buffer:
         self.values = array("d")
         self.payloads: list[bytes] = []
         self.violations: list[float] = []
+        # By row, since most points have none.
+        self.constraints: dict[int, bytes] = {}
         self.payload_bytes = 0
 
     def to_pending(self) -> PendingPush:
@@ -91,5 +104,6 @@ class Buffer:
             None if isinstance(self.shape, int) else self.shape,
             None if self.payloads.count(NIL) == count else self.payloads,
             np.array(self.violations) if any(self.violations) else None,
+            list(map(self.constraints.get, range(count))) if self.constraints else None,
             is_submitted=True,
         )

@@ -3,10 +3,13 @@
 import copy
 from collections import deque
 from collections.abc import Sequence
+from typing import Any
 
+from hvarchive.archive.inputs.values import read_constraints
 from hvarchive.client.session.pending import Buffer, PendingPush, Shape, unsent_of
 from hvarchive.client.session.tracker import Call, RequestTracker
 from hvarchive.errors import AccessError, HvarchiveError, UnreachableError
+from hvarchive.protocol.arrays import pack_vectors
 from hvarchive.protocol.codec import Message
 from hvarchive.protocol.limits import BATCH_WINDOW, DEFAULT_LIMITS, MIB
 from hvarchive.protocol.payloads import check_payload_sizes
@@ -42,15 +45,21 @@ class Pipeline:
         self.advance()
 
     def submit(
-        self, values: Sequence[float], shape: Shape, payload: bytes, violation: float, now: float
+        self, values: Sequence[float], shape: Shape, payload: bytes, violation: Any, now: float
     ) -> bool:
         """Buffer a point. Return True if the caller must wait for room, or hear of a failure."""
         # A payload that may be refused travels alone, so that it takes no other point with it.
         is_large = len(payload) > (self._tracker.limits or DEFAULT_LIMITS).payload_bytes
+        vectors = None
+        if type(violation) is not float:
+            totals, listed = read_constraints([violation], 1)
+            violation, vectors = totals.item(0), pack_vectors(listed)
         buffer = self.buffer
         if buffer is None or buffer.shape != shape or is_large:
             self.close_buffer()
             buffer = self.buffer = Buffer(shape, now)
+        if vectors and vectors[0]:
+            buffer.constraints[len(buffer.payloads)] = vectors[0]
         buffer.values.extend(values)
         buffer.payloads.append(payload)
         buffer.violations.append(violation)
@@ -106,7 +115,7 @@ class Pipeline:
         try:
             if pending.payloads and not pending.batched:
                 check_payload_sizes(pending.payloads, limits)
-            batch = self._header | pending.next_batch(limits)
+            batch = self._header | pending.next_batch(limits, tracker.keeps_constraints)
             pending.calls.append(tracker.start(batch, numbered=True))
         except HvarchiveError as error:
             self._fail(pending, error)

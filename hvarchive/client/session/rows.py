@@ -13,7 +13,6 @@ from hvarchive.archive.inputs.values import (
     is_one_value,
     plain_floats,
     read_points,
-    read_violations,
 )
 from hvarchive.archive.settings import check_objectives
 from hvarchive.client.session.pending import Columns, PendingPush, Shape
@@ -85,12 +84,6 @@ def read_one_point(point: Any) -> tuple[Sequence[float], Shape]:
     rows = [[point] if is_number(point) else point]
     pending = make_pending(rows, None, names_in(rows))
     return pending.points[0].tolist(), pending.columns or pending.points.shape[1]
-
-
-def read_one_violation(violation: Any) -> float:
-    if type(violation) is float:
-        return violation
-    return float(read_violations([violation], 1)[0])
 
 
 def _is_vector(values: Any) -> bool:

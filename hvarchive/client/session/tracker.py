@@ -66,6 +66,7 @@ class RequestTracker:
         self.calls: dict[int, Call] = {}
         # Known from the first hello on.
         self.limits: Limits | None = None
+        self.keeps_constraints = False
         # For the driver to act on and clear.
         self.wants_new_socket = False
         # What the driver knows to be in the way, with its remedy, for the error at a time-out.
@@ -138,6 +139,7 @@ class RequestTracker:
         call = self.calls.get(reply_id)
         if "limits" in reply:
             self.limits = Limits.from_wire(reply["limits"])
+            self.keeps_constraints = "constraints" in reply["limits"]
             self._resend_lost(reply_id, reply["waiting"], self.limits)
         if call is None:
             return

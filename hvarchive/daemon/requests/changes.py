@@ -4,14 +4,19 @@ from functools import partial
 
 from hvarchive.archive.results import OUTCOMES
 from hvarchive.daemon.context import Context
-from hvarchive.daemon.requests.fields import ids_of, payloads_of, points_of, single_point
+from hvarchive.daemon.requests.fields import (
+    ids_of,
+    payloads_of,
+    points_of,
+    single_point,
+    violations_of,
+)
 from hvarchive.daemon.requests.rebuilding import Rebuild, Retraction, changed_settings
 from hvarchive.daemon.requests.steps import COMMITTED, Job, Steps, aside, in_slices
 from hvarchive.daemon.state.declared import check_unbounded_size, read_capacity
 from hvarchive.daemon.state.derivations import with_request
 from hvarchive.daemon.state.durable import DurableArchive
 from hvarchive.errors import InputError
-from hvarchive.protocol.arrays import unpack_doubles
 from hvarchive.protocol.codec import Message
 from hvarchive.store.store import Store
 
@@ -45,16 +50,17 @@ class Changes:
         may_yield = is_slow or durable.has_reference_moved or not _is_one_point(durable, asked)
         if durable.is_dirty and may_yield:
             yield None
-        points, violations = points_of(durable, asked, limits), asked.get("violations")
+        points = points_of(durable, asked, limits)
         payloads = payloads_of(durable, asked.get("payloads"), len(points), limits)
-        if type(violations) is bytes:
-            violations = unpack_doubles(violations)
+        violations, constraints = violations_of(asked, len(points))
         self._check_room(durable, len(points))
         batch = archive.prepare(points, payloads, violations)
         add_slice, state = partial(durable.add_slice, batch), archive.state
         yield from in_slices(self._context, durable, add_slice, lambda: state.move_due_in is batch)
         yield from self._follow_move(durable)
-        result = durable.finish_push(batch, payloads.values if payloads else b"", worker)
+        result = durable.finish_push(
+            batch, payloads.values if payloads else b"", constraints, worker
+        )
         return {
             "outcomes": result.outcomes.codes.tobytes(),
             "first_id": result.first_id,

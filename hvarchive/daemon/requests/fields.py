@@ -4,15 +4,21 @@ from typing import Any
 
 import numpy as np
 
-from hvarchive.archive.inputs.values import plain_floats, read_points
+from hvarchive.archive.inputs.values import plain_floats, read_constraints, read_points
 from hvarchive.archive.settings import check_objectives
-from hvarchive.arrays import Ids
+from hvarchive.arrays import Floats, Ids
 from hvarchive.daemon.state.durable import DurableArchive
 from hvarchive.engines.base import MAX_OBJECTIVES
 from hvarchive.errors import InputError, ProtocolError
-from hvarchive.protocol.arrays import unpack_ids, unpack_point, unpack_points
+from hvarchive.protocol.arrays import (
+    pack_vectors,
+    unpack_doubles,
+    unpack_ids,
+    unpack_point,
+    unpack_points,
+)
 from hvarchive.protocol.codec import Message, encode
-from hvarchive.protocol.limits import Limits
+from hvarchive.protocol.limits import MAX_CONSTRAINTS, Limits
 from hvarchive.protocol.payloads import PackedPayloads, split_payloads
 
 _NO_VIOLATION = (None, [0], bytes(8))
@@ -21,7 +27,9 @@ _NO_VIOLATION = (None, [0], bytes(8))
 def single_point(durable: DurableArchive, asked: Message) -> list[float]:
     """Return the values of a plain request for one feasible point, and otherwise none."""
     points, objectives = asked["points"], durable.status["objectives"]
-    if asked.get("columns") is not None or asked.get("violations") not in _NO_VIOLATION:
+    if asked.get("columns") is not None or asked.get("constraints") is not None:
+        return []
+    if asked.get("violations") not in _NO_VIOLATION:
         return []
     if type(points) is list:
         return plain_floats(points[0]) if len(points) == 1 else []
@@ -75,6 +83,27 @@ def payloads_of(
     ):
         return PackedPayloads(joined[1:], 1)  # It was checked as a part of the request.
     return split_payloads(joined, count, limits)
+
+
+def violations_of(asked: Message, count: int) -> tuple[Floats | None, list[bytes | None] | None]:
+    """Return each point's violation, and its packed constraint values."""
+    violations, constraints = asked.get("violations"), asked.get("constraints")
+    if violations is None:
+        totals, vectors = None, None
+    else:
+        given = unpack_doubles(violations) if type(violations) is bytes else violations
+        totals, listed = read_constraints(given, count)
+        vectors = pack_vectors(listed)
+    if constraints is None:
+        return totals, vectors
+    sizes = range(0, 8 * MAX_CONSTRAINTS + 1, 8)
+    if len(constraints) != count or not all(
+        each is None or (type(each) is bytes and len(each) in sizes) for each in constraints
+    ):
+        raise ProtocolError(
+            f"'constraints' must hold nil or up to {MAX_CONSTRAINTS} packed doubles for each point"
+        )
+    return totals, constraints
 
 
 def ids_of(given: list[Any] | bytes) -> Ids:

@@ -15,7 +15,7 @@ from hvarchive.daemon.context import Context
 from hvarchive.daemon.state.durable import DurableArchive
 from hvarchive.daemon.state.exclusions import RETRACTED
 from hvarchive.errors import InputError
-from hvarchive.protocol.arrays import pack_doubles, pack_ids
+from hvarchive.protocol.arrays import pack_doubles, pack_ids, unpack_doubles
 from hvarchive.protocol.codec import BUSY, EXPIRED, Message, Refusal
 from hvarchive.protocol.limits import MAX_TEXT_LENGTH, MIB
 from hvarchive.protocol.payloads import unpack_payload
@@ -125,6 +125,9 @@ def evaluations_page(durable: DurableArchive, asked: Message, block: Block | Non
     for name, values in (("points", points), ("violations", violations), ("times", times)):
         page[name] = pack_doubles(values) if packed else values.tolist()
     page["outcomes"] = codes.tobytes() if packed else [LOGGED_OUTCOMES[code] for code in codes]
+    if block is not None and (vectors := block.constraints):
+        listed = (unpack_doubles(each).tolist() if each else None for each in vectors)
+        page["constraints"] = vectors if packed else list(listed)
     if asked.get("payloads") is not False:
         page["payloads"] = payloads if packed else list(map(unpack_payload, payloads))
     return page

@@ -152,11 +152,13 @@ class DurableArchive:
         fronts = self.history.fronts(self.archive.state.objectives or 0)
         self._pending.remeasured = {key: self.archive.measure(each) for key, each in fronts.items()}
 
-    def finish_push(self, batch: Batch, payloads: bytes, worker: str) -> BatchResult:
+    def finish_push(
+        self, batch: Batch, payloads: bytes, constraints: list[bytes | None] | None, worker: str
+    ) -> BatchResult:
         result, now = batch.result(), self._context.wall_time()
         codes, points = result.outcomes.codes.tobytes(), pack_doubles(batch.points)
         block = Block.of_push(
-            result.first_id, codes, points, batch.violations, payloads, now, worker
+            result.first_id, codes, points, batch.violations, payloads, now, worker, constraints
         )
         self._note_push(block, worker, result.gain, now)
         return result
