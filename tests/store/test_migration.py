@@ -56,7 +56,7 @@ def test_the_upgrade_survives_a_kill_before_each_of_its_statements(tmp_path):
             assert after[name].log_totals.entries == len(archive.members)
         if code == 0:
             break
-    assert versions == {(-signal.SIGKILL, 1), (-signal.SIGKILL, 2), (0, 2)}
+    assert versions == {(-signal.SIGKILL, 1), (-signal.SIGKILL, 3), (0, 3)}
 
 
 def test_an_old_backup_is_restored_and_its_members_outlast_a_wrong_point(tmp_path):
