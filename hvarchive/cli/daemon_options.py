@@ -1,13 +1,16 @@
 """The options of the commands that talk to a daemon, and of those that define an archive."""
 
-from dataclasses import dataclass, field, fields, make_dataclass
-from typing import TYPE_CHECKING, Annotated, Any
+from contextlib import ExitStack
+from dataclasses import dataclass, field, fields, make_dataclass, replace
+from pathlib import Path
+from typing import TYPE_CHECKING, Annotated, Any, ClassVar, Self
 
 import typer
 
 from hvarchive.archive.declaration import DeclaredSettings, is_derived
 from hvarchive.cli.values import Maximize, parse_list, parse_maximize, parse_point
 from hvarchive.errors import InputError
+from hvarchive.store import check_platform
 
 if TYPE_CHECKING:
     from hvarchive.client.client import Client
@@ -23,6 +26,10 @@ Connect = Annotated[
         help="The daemon, or a connection file from `hvarchive keys`. "
         "Default: $HVARCHIVE_CONNECT, or tcp://127.0.0.1:5755.",
     ),
+]
+DataDir = Annotated[
+    Path | None,
+    typer.Option("--data-dir", metavar="DIR", help="Work on this data folder, with no daemon."),
 ]
 ArchiveName = Annotated[str, typer.Option("--archive", metavar="NAME", help="Which archive.")]
 Timeout = Annotated[
@@ -70,6 +77,33 @@ class Target(Daemon):
 
     def client(self, archive: str | None = None, worker: str | None = None) -> "Client":
         return super().client(self.archive if archive is None else archive, worker)
+
+
+@dataclass(frozen=True)
+class DaemonOrFolder(Daemon):
+    """Inside its `with` block it leads to a daemon, if need be to one that runs only that long."""
+
+    data_dir: DataDir = None
+    _stack: ClassVar[ExitStack] = ExitStack()
+
+    def __enter__(self) -> Self:
+        if self.data_dir is None:
+            return self
+        if self.connect is not None:
+            raise InputError("give --connect for a daemon or --data-dir for a folder, not both.")
+        check_platform()
+        from hvarchive.daemon.visiting import visiting
+
+        endpoint = self._stack.enter_context(visiting(self.data_dir.expanduser()))
+        return replace(self, connect=endpoint)
+
+    def __exit__(self, *exception: object) -> None:
+        self._stack.close()
+
+
+@dataclass(frozen=True)
+class TargetOrFolder(Target, DaemonOrFolder):
+    """The flags of the commands that read or correct one archive."""
 
 
 def parse_reference(text: str) -> str | list[float]:

@@ -16,6 +16,7 @@ import dataclasses
 import functools
 import inspect
 from collections.abc import Callable
+from contextlib import AbstractContextManager, ExitStack
 from typing import Annotated, Any, TypeVar, get_args, get_origin
 
 from typer.models import ParameterInfo
@@ -25,7 +26,10 @@ _KEYWORD_ONLY = inspect.Parameter.KEYWORD_ONLY
 
 
 def with_option_groups(command: Callable[..., _Result]) -> Callable[..., _Result]:
-    """Show Typer the fields of each dataclass parameter, and hand the command the dataclass."""
+    """Show Typer the fields of each dataclass parameter, and hand the command the dataclass.
+
+    One that is a context manager is entered for as long as the command runs.
+    """
     signature = inspect.signature(command)
     groups: dict[str, Any] = {}
     parameters = []
@@ -42,7 +46,11 @@ def with_option_groups(command: Callable[..., _Result]) -> Callable[..., _Result
             name: group(**{f.name: values.pop(f.name) for f in dataclasses.fields(group)})
             for name, group in groups.items()
         }
-        return command(**values, **gathered)
+        with ExitStack() as stack:
+            for name, group in gathered.items():
+                if isinstance(group, AbstractContextManager):
+                    gathered[name] = stack.enter_context(group)
+            return command(**values, **gathered)
 
     expanded.__signature__ = signature.replace(parameters=parameters)  # type: ignore[attr-defined]
     expanded.__annotations__ = {parameter.name: parameter.annotation for parameter in parameters}

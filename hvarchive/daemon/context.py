@@ -29,6 +29,8 @@ class Context:
     limits: Limits = field(default_factory=Limits)
     # The endpoints to advertise: bind, publish and pull.
     endpoints: dict[str, str | None] = field(default_factory=dict)
+    # What a suggested command needs to reach this daemon's archives.
+    command_flags: str = ""
     monotonic: Callable[[], float] = time.monotonic
     wall_time: Callable[[], float] = time.time
     new_token: Callable[[], str] = lambda: secrets.token_hex(8)

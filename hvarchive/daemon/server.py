@@ -3,6 +3,7 @@
 import contextlib
 import logging
 import resource
+import shlex
 from collections.abc import Callable, Iterable
 from importlib import import_module
 
@@ -13,7 +14,8 @@ from hvarchive.daemon.requests.service import Service
 from hvarchive.daemon.transport.authentication import CurveAuthenticator
 from hvarchive.daemon.transport.loop import Loop, Waker
 from hvarchive.daemon.transport.sockets import open_sockets
-from hvarchive.store.folder import open_store
+from hvarchive.protocol.endpoints import local_endpoint
+from hvarchive.store.folder import note_user, open_store
 
 _OPEN_FILES = 16_384
 # Requests would load these on first use, which fails once connections have taken every descriptor.
@@ -33,8 +35,12 @@ def serve(
     config: Config,
     on_ready: Callable[[dict[str, str | None]], None],
     invited: Iterable[Admission] = (),
+    is_passing: bool = False,
 ) -> None:
-    """Run until SIGTERM or SIGINT. `on_ready` gets the endpoints once requests are welcome."""
+    """Run until SIGTERM or SIGINT. `on_ready` gets the endpoints once requests are welcome.
+
+    If it `is_passing`, the commands that it suggests name its folder, which outlasts it.
+    """
     _allow_many_connections()
     for module in _LOADED_AHEAD:
         import_module(module)
@@ -48,7 +54,9 @@ def serve(
         open_sockets(config, authenticator.key if authenticator else None) as sockets,
     ):
         endpoints = sockets.endpoints()
-        context = Context(config.limits, endpoints, offload=waker.offload)
+        note_user(config.data_dir, local_endpoint(str(endpoints["bind"])), config.keys is not None)
+        flags = f" --data-dir {shlex.quote(str(config.data_dir))}" if is_passing else ""
+        context = Context(config.limits, endpoints, flags, offload=waker.offload)
         service = Service(store, config.archives, context)
         for name, queue in sorted(service.catalog.queues.items()):
             summary = "archive %s: %d members, %d received, engine %s"

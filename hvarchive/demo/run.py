@@ -8,9 +8,9 @@ from typing import Any
 from hvarchive import children
 from hvarchive.client.results import Status
 from hvarchive.client.subscriber import Subscriber
+from hvarchive.daemon.child import running_daemon
 from hvarchive.demo.dtlz2 import BEST_HYPERVOLUME, REFERENCE
 from hvarchive.errors import HvarchiveError
-from hvarchive.study.daemon import running_daemon
 
 _STOP_SECONDS = 5
 

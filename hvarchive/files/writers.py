@@ -22,6 +22,7 @@ from numpy.typing import NDArray
 
 from hvarchive.errors import HvarchiveError, InputError
 from hvarchive.files.formats import exported, parquet
+from hvarchive.files.formats.payload_columns import PayloadColumns
 from hvarchive.files.sources import form_suffix
 from hvarchive.files.text.cells import FORMULA_INSIDE, protect_text, protected_value
 from hvarchive.names import default_names
@@ -142,10 +143,12 @@ def write_evaluations(
     path: str | Path | None,
     format: str | None = None,
     maximize: Sequence[bool] | None = None,
+    payloads: Iterable[Any] = (),
 ) -> int:
     """Write a log of evaluations as `write_points` would, and return how many there were.
 
-    Only one page is held at a time. The format is checked before the first is asked for.
+    Only one page is held at a time. The format is checked before the first is asked for. A table
+    goes through `payloads` beforehand, and gets a column for each of their keys.
     """
     format = choose_format(path, format)
     if format not in FORMATS_WITH_PAYLOADS:
@@ -167,11 +170,12 @@ def write_evaluations(
     labels = names or default_names(first.points.shape[1] if first is not None else 0)
     filled = chain([] if first is None else [first], filled)
     with output_file(path) as file, _refusing_deep_payloads():
+        view = PayloadColumns(_log_header(labels), () if format == "jsonl" else payloads)
         if format == "parquet":
-            parquet.write_tables(file, _log_tables(filled, labels), _named(maximize, labels))
+            parquet.write_tables(file, _log_tables(filled, labels, view), _named(maximize, labels))
         else:
             is_csv = format == "csv"
-            lines = _log_csv(filled, labels) if is_csv else _log_json(filled, names, maximize)
+            lines = _log_csv(filled, labels, view) if is_csv else _log_json(filled, names, maximize)
             file.writelines(f"{line}\n".encode() for line in lines)
     return count
 
@@ -263,10 +267,11 @@ def _csv_lines(front: Front) -> Iterator[str]:
     contribution = exported.own_name(exported.CONTRIBUTION, names)
     payloads = [payload for *_, payload in front.rows()]
     keys = _flat_keys(payloads)
-    extra = [exported.PAYLOAD] if keys is None else keys
+    view = PayloadColumns([exported.ID, *names, contribution], payloads if keys is None else ())
+    extra = [*map(_one_cell, view.names), exported.PAYLOAD] if keys is None else keys
     yield _csv_line([exported.ID, *map(protect_text, [*names, contribution, *extra])])
     for id_, point, value, payload in front.rows():
-        cells = [_json_cell(payload)] if keys is None else [_cell(payload[key]) for key in keys]
+        cells = _with_json(view, payload) if keys is None else [_cell(payload[key]) for key in keys]
         yield _csv_line([str(id_), *map(repr, point), repr(value), *cells])
 
 
@@ -307,12 +312,15 @@ def _log_rows(pages: Iterable[EvaluationPage]) -> Iterator[tuple[Any, ...]]:
         )
 
 
-def _log_csv(pages: Iterable[EvaluationPage], names: Sequence[str]) -> Iterator[str]:
-    yield _csv_line(list(map(protect_text, _log_header(list(map(_one_cell, names))))))
+def _log_csv(
+    pages: Iterable[EvaluationPage], names: Sequence[str], view: PayloadColumns
+) -> Iterator[str]:
+    *own, last = _log_header(list(map(_one_cell, names)))
+    yield _csv_line(list(map(protect_text, [*own, *map(_one_cell, view.names), last])))
     for id_, time, worker, point, violation, outcome, payload in _log_rows(pages):
         numbers = map(repr, [*point, violation])
         yield _csv_line(
-            [str(id_), time, _worker_cell(worker), *numbers, outcome, _json_cell(payload)]
+            [str(id_), time, _worker_cell(worker), *numbers, outcome, *_with_json(view, payload)]
         )
 
 
@@ -331,12 +339,19 @@ def _log_json(
         yield _json_line(record, maximize)
 
 
-def _log_tables(pages: Iterable[EvaluationPage], names: Sequence[str]) -> Iterator[dict[str, Any]]:
-    pa, header = parquet.arrow(), _log_header(names)
-    kinds = ["int64", pa.timestamp("us", "UTC"), "string", *["float64"] * (len(names) + 1)]
-    kinds += ["string", "string"]
+def _log_tables(
+    pages: Iterable[EvaluationPage], names: Sequence[str], view: PayloadColumns
+) -> Iterator[dict[str, Any]]:
+    pa, (*header, last) = parquet.arrow(), _log_header(names)
+    kinds = ["int64", pa.timestamp("us", "UTC"), "string", *["float64"] * len(names)]
+    kinds += ["float64", "string"]
+
+    def table(columns: Sequence[Any], payloads: list[Any]) -> dict[str, Any]:
+        own = dict(zip(header, map(pa.array, columns, kinds), strict=True))
+        return own | parquet.view_columns(view, payloads) | {last: parquet.json_column(payloads)}
+
     # An empty table comes first, so that a log with no evaluations still has its columns.
-    yield {name: pa.array([], kind) for name, kind in zip(header, kinds, strict=True)}
+    yield table([[]] * len(header), [])
     for page in pages:
         columns = [
             np.fromiter(page.ids, np.int64),
@@ -345,17 +360,17 @@ def _log_tables(pages: Iterable[EvaluationPage], names: Sequence[str]) -> Iterat
             *_point_columns(page.points, names).values(),
             np.fromiter(page.violations, np.float64),
             list(map(str, page.outcomes)),
-            parquet.json_column(page.payloads),
         ]
-        yield dict(zip(header, map(pa.array, columns, kinds), strict=True))
+        yield table(columns, list(page.payloads))
 
 
 def _one_cell(text: str) -> str:
     return FORMULA_INSIDE.sub(";'", printable(text)).strip()
 
 
-def _json_cell(payload: Any) -> str:
-    return "" if payload is None else exported.to_json(payload)
+def _with_json(view: PayloadColumns, payload: Any) -> list[str]:
+    values = [_one_cell(v) if isinstance(v, str) else v for v in view.values_of(payload)]
+    return [*map(_cell, values), "" if payload is None else exported.to_json(payload)]
 
 
 def _csv_line(cells: Sequence[str]) -> str:

@@ -1,8 +1,10 @@
 """The data folder: one daemon at a time, and a database that is either whole or refused."""
 
+import json
 import logging
 import os
 import shutil
+import socket
 import sqlite3
 import time
 from collections.abc import Iterator
@@ -96,6 +98,22 @@ def lock_folder(
                 f"another daemon is using the data folder {folder}. {remedy}."
             ) from None
         yield
+
+
+def is_in_use(folder: Path) -> bool:
+    try:
+        with suppress(OSError), lock_folder(folder):
+            pass
+    except StorageError:
+        return True
+    return False
+
+
+def note_user(folder: Path, endpoint: str, has_keys: bool) -> None:
+    """Say in the lock file which daemon holds it, for commands that are given the folder."""
+    note = {"host": socket.gethostname(), "process": os.getpid(), "has_keys": has_keys}
+    with suppress(OSError):
+        (folder / LOCK_NAME).write_text(json.dumps(note | {"endpoint": endpoint}))
 
 
 def network_file_system(folder: Path, mounts: str) -> str | None:

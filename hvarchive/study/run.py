@@ -18,6 +18,7 @@ from hvarchive.access.connection import Connection
 from hvarchive.access.keyring import Keyring
 from hvarchive.client.client import Client
 from hvarchive.client.results import Snapshot
+from hvarchive.daemon.child import running_daemon
 from hvarchive.daemon.config import DEFAULT_HTTP
 from hvarchive.dashboard.launch import check_dashboard, listen, running_dashboard
 from hvarchive.errors import InputError, MissingExtraError
@@ -27,7 +28,6 @@ from hvarchive.protocol.endpoints import local_endpoint
 from hvarchive.protocol.operations import DEFAULT_ARCHIVE, Role
 from hvarchive.study import folders, ledger
 from hvarchive.study.convergence import Convergence
-from hvarchive.study.daemon import running_daemon
 from hvarchive.study.definition import Study, check_program
 from hvarchive.study.display import Display, Failure
 from hvarchive.study.evaluation.pools import DaskPool, LocalPool, Pool

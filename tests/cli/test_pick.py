@@ -84,3 +84,30 @@ def test_picking_from_a_daemon(pick, tmp_path):
         printed = pick("--connect", daemon.endpoint, "--limits", "f2<=3", "--json").out
     expected = {"id": 3, "names": ["f1", "f2"], "point": [9, 1], "payload": {"x": [3]}}
     assert json.loads(printed) == expected
+
+
+DESIGNS = "cost,yield,alloy,width\n1,1,a,3\n4,6,b,2\n9,9,a,1\n"
+
+
+@pytest.mark.parametrize(
+    ("limits", "line"),
+    [("width<=1", 4), ("width>2", 2), ("alloy=a,cost<5", 2), ("alloy == 'a', Width<3", 4)],
+)
+def test_limits_take_variables_and_other_results(pick, tmp_path, limits, line):
+    (tmp_path / "t.csv").write_text(DESIGNS)
+    assert pick(*LAYOUT, "--limits", limits).out.startswith(f"row    t.csv, line {line}\n")
+
+
+@pytest.mark.parametrize(
+    ("limits", "complaint"),
+    [
+        ("width<=0.5", "line 4, whose width is 1.0 and should be at most 0.5"),
+        ("alloy=c", "It has: a, b"),
+        ("alloy<3", "alloy is text"),
+        ("depth<3", "The names are cost, yield, alloy, width"),
+    ],
+)
+def test_a_limit_on_a_design_that_none_meets_says_why(pick, tmp_path, limits, complaint):
+    (tmp_path / "t.csv").write_text(DESIGNS)
+    with pytest.raises(InputError, match=complaint):
+        pick(*LAYOUT, "--limits", limits)

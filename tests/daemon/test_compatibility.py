@@ -17,7 +17,7 @@ from tests.support.service import Bench
 
 FIXTURES = Path(__file__).parents[1] / "fixtures"
 RECORDINGS = sorted(FIXTURES.glob("protocol-*-store-*"))
-# Wording, default limits and the room on disk may change, and so may how the daemon draws its tokens.
+# Wording, default limits, the room on disk and how the daemon draws its tokens may change.
 FREE_TO_CHANGE = {"message", "reasons", "limits", "uid", "boot", "version", "bytes"}
 
 

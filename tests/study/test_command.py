@@ -15,8 +15,8 @@ import psutil
 import pytest
 
 from hvarchive import Client
+from hvarchive.daemon.child import running_daemon
 from hvarchive.study import run
-from hvarchive.study.daemon import running_daemon
 from hvarchive.study.folders import KEPT_FAILURES
 from hvarchive.study.loop import FIRST_TRIALS
 from scripts.examples import beam

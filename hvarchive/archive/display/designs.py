@@ -12,15 +12,15 @@ from hvarchive.archive.inputs.values import is_number, read_number
 MOST_COLUMNS = 64
 MOST_CHARACTERS = 80
 _MOST_DEPTH = 3
-# Reading a payload stops after this many of its parts, however large it is.
-_MOST_PARTS = 4 * MOST_COLUMNS
+# Reading a payload stops after this many of its parts for each column, however large it is.
+_PARTS_PER_COLUMN = 4
 _LARGEST_EXACT_INTEGER = 2**53
 _OPTUNA_KEYS = {"study", "trial", "params"}
 _FAILURE_KEYS = {"error", "stderr"}
 
 
-def design_columns(payloads: Sequence[Any]) -> dict[str, list[Any]]:
-    """Return up to `MOST_COLUMNS` columns, in the order of their first appearance.
+def design_columns(payloads: Sequence[Any], most: int = MOST_COLUMNS) -> dict[str, list[Any]]:
+    """Return up to `most` columns, in the order of their first appearance.
 
     Each has an entry for every payload: all finite numbers or all short texts, and None where
     that payload has no value. A name may be the same as an objective's.
@@ -30,11 +30,12 @@ def design_columns(payloads: Sequence[Any]) -> dict[str, list[Any]]:
     """
     columns: dict[str, list[Any]] = {}
     for row, payload in enumerate(payloads):
-        for name, value in islice(_parts("", _design(payload), _MOST_DEPTH), _MOST_PARTS):
+        parts = _parts("", _design(payload), _MOST_DEPTH)
+        for name, value in islice(parts, _PARTS_PER_COLUMN * most):
             if (cell := _cell(value)) is None:
                 continue
             name = _shortened(name or "payload")
-            if name not in columns and len(columns) < MOST_COLUMNS:
+            if name not in columns and len(columns) < most:
                 columns[name] = [None] * len(payloads)
             if name in columns and columns[name][row] is None:
                 columns[name][row] = cell

@@ -35,12 +35,14 @@ def pick_row(
     weights: Any = None,
     limits: Any = None,
     ids: Ids | Sequence[int | str] | None = None,
+    others: Sequence[tuple[Limit, Floats]] = (),
 ) -> int:
     """Return the row of the choice among non-dominated points, in the user's own signs.
 
     `weights` and `limits` are those of `Archive.pick`. Of equally good rows, the first is chosen.
     If no row is within the limits, the error names the nearest miss by its entry in `ids`, which
-    may also be a text that says where the row is.
+    may also be a text that says where the row is. `others` are limits on further columns, such as
+    variables, each with its values. A row with NaN there is not within the limit.
 
     >>> pick_row([[1, 9], [4, 4], [9, 1]], False, ["cost", "mass"], limits={"mass": 3})
     2
@@ -53,13 +55,16 @@ def pick_row(
     importance, ranges = read_weights(weights, names), read_limits(limits, names, directions)
     # Halving keeps every difference finite.
     front = flip(table, directions) / 2
-    excess = np.column_stack([limit.excess(table[:, axis]) for axis, limit in enumerate(ranges)])
+    ranges += [limit for limit, _ in others]
+    limited = np.column_stack([table, *(values for _, values in others)])
+    excess = np.column_stack([limit.excess(limited[:, at]) for at, limit in enumerate(ranges)])
     is_accepted, (is_stray, is_failed, *_) = ~excess.any(axis=1), find_core(front)
     if not is_accepted.any():
         rows = np.flatnonzero(~is_failed)
-        misses = in_units(excess[rows] / 2, scale_of(front, is_stray)[1])
-        row = rows[_least(misses, np.ones(len(names)))]
-        raise _none_left(row if ids is None else ids[row], table[row], ranges)
+        units = scale_of(np.nan_to_num(limited) / 2, is_stray)[1]
+        misses = in_units(np.nan_to_num(excess[rows] / 2, nan=np.inf), units)
+        row = rows[_least(misses, np.ones(len(ranges)))]
+        raise _none_left(row if ids is None else ids[row], limited[row], ranges)
     is_sound = is_accepted & ~is_failed
     rows = np.flatnonzero(is_sound if is_sound.any() else is_accepted)
     best, extent = scale_of(front[rows], is_stray[rows])

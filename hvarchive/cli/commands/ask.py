@@ -24,7 +24,7 @@ def improvement(
         ),
     ] = False,
     *,
-    target: options.Target,
+    target: options.TargetOrFolder,
     layout: ArchiveFileOptions,
 ) -> None:
     """Print the volume that each point would add on its own. Nothing is added.
@@ -55,7 +55,7 @@ def indicators(
     files: file_options.Files = None,
     json: options.Json = False,
     *,
-    target: options.Target,
+    target: options.TargetOrFolder,
     layout: ArchiveFileOptions,
 ) -> None:
     """Compare the archive with a known front: IGD+, additive epsilon, relative hypervolume.

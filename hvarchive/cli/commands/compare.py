@@ -78,7 +78,7 @@ def compare(
     ] = True,
     json: options.Json = False,
     *,
-    daemon: options.Daemon,
+    daemon: options.DaemonOrFolder,
     layout: FileOptions,
 ) -> None:
     """Judge groups of repeated runs by their hypervolume, and write an HTML report.

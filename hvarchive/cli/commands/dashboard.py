@@ -13,6 +13,7 @@ app = typer.Typer()
 @app.command()
 def dashboard(
     connect: options.Connect = None,
+    data_dir: options.DataDir = None,
     http: Annotated[
         str,
         typer.Option(
@@ -32,11 +33,14 @@ def dashboard(
         ),
     ] = None,
 ) -> None:
-    """Serve the dashboard of a daemon that runs elsewhere. It waits out the daemon's absence.
+    """Serve the dashboard of a daemon that runs elsewhere, or of a data folder.
+
+    It waits out a daemon's absence.
 
     \b
     Examples:
       hvarchive dashboard --connect viewer.json
+      hvarchive dashboard --data-dir beam-data
       HVARCHIVE_HTTP_TOKEN=... hvarchive dashboard --http 0.0.0.0:8755
     """
     from hvarchive.dashboard.launch import check_dashboard, listen, url_of
@@ -45,8 +49,8 @@ def dashboard(
     check_dashboard(http, http_token, required=True)
     from hvarchive.dashboard.web.server import serve
 
-    connector = DaemonConnector(connect)
-    with listen(http) as listener:
+    with options.DaemonOrFolder(connect, data_dir=data_dir) as daemon, listen(http) as listener:
+        connector = DaemonConnector(daemon.connect)
         reports.print_table([("daemon", connector.endpoint), ("dashboard", url_of(listener))])
         print("ready", flush=True)
         serve(listener, connector, http_token)

@@ -36,7 +36,7 @@ def export(
         typer.Option("--all", help="Write every logged evaluation, with its worker and outcome."),
     ] = False,
     *,
-    target: options.Target,
+    target: options.TargetOrFolder,
 ) -> None:
     """Write the members, or every evaluation, to a file.
 
@@ -69,7 +69,7 @@ def select(
     output: options.Output = None,
     format: options.Format = None,
     *,
-    target: options.Target,
+    target: options.TargetOrFolder,
 ) -> None:
     """Write the K members that together keep the most hypervolume.
 
@@ -102,7 +102,7 @@ def sample(
     output: options.Output = None,
     format: options.Format = None,
     *,
-    target: options.Target,
+    target: options.TargetOrFolder,
 ) -> None:
     """Write K members drawn at random, with their payloads.
 
@@ -138,7 +138,8 @@ def _write_log(client: "Client", output: str | None, format: str | None) -> None
     format = choose_format(output, format)
     with client:
         status = client.status()
-        write_evaluations(pages(status), status.names, output, format, status.maximize)
+        payloads = (payload for page in pages(status) for payload in page.payloads)
+        write_evaluations(pages(status), status.names, output, format, status.maximize, payloads)
     remark_on_lost_directions(format, status.maximize)
     if status.log and status.log["dropped"]:
         remark(f"the log lacks {reports.dropped_text(status.log)}.")

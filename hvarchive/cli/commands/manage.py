@@ -49,7 +49,7 @@ def delete(
     name: Name,
     yes: options.Yes = False,
     *,
-    daemon: options.Daemon,
+    daemon: options.DaemonOrFolder,
 ) -> None:
     """Delete an archive, with its members, history and log.
 
@@ -68,7 +68,7 @@ def delete(
 def reset(
     yes: options.Yes = False,
     *,
-    target: options.Target,
+    target: options.TargetOrFolder,
 ) -> None:
     """Empty an archive and its log, and keep its settings.
 
@@ -87,7 +87,7 @@ def reset(
 def resize(
     capacity: Annotated[str, typer.Argument(metavar="K", help="The most members, or unbounded.")],
     *,
-    target: options.Target,
+    target: options.TargetOrFolder,
 ) -> None:
     """Change an archive's capacity.
 
@@ -108,7 +108,7 @@ def resize(
 def remove(
     member: Annotated[int, typer.Argument(metavar="ID", help="The member's id, as exported.")],
     *,
-    target: options.Target,
+    target: options.TargetOrFolder,
 ) -> None:
     """Remove a member.
 
@@ -137,7 +137,7 @@ def set_reference(
         str | None, typer.Option("--label", metavar="TEXT", help="A name for the new stretch.")
     ] = None,
     *,
-    target: options.Target,
+    target: options.TargetOrFolder,
 ) -> None:
     """Measure from another reference point.
 

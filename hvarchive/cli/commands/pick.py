@@ -14,12 +14,16 @@ from hvarchive.cli.option_groups import with_option_groups
 from hvarchive.cli.values import Maximize, MaximizeCommand, parse_list, parse_maximize, parse_point
 from hvarchive.errors import InputError
 from hvarchive.files.selectors import select
-from hvarchive.names import default_names
+from hvarchive.names import default_names, listing, named
 
 if TYPE_CHECKING:
     from hvarchive.arrays import Floats
+    from hvarchive.constraints import Limit
 
 app = typer.Typer()
+
+# Of a design's columns, --limits can name so many.
+_MOST_COLUMNS = 1000
 
 
 @dataclass(frozen=True)
@@ -57,13 +61,14 @@ def pick(
         typer.Option(
             "--limits",
             metavar="LIST",
-            help='The values of objectives that you accept, in quotes: "mass<=3,yield>=0.9".',
+            help="The values of objectives, variables or other results that you accept, in quotes: "
+            '"mass<=3,width>=0.9,alloy=steel".',
         ),
     ] = None,
     maximize: Maximize = None,
     json: options.Json = False,
     *,
-    target: options.Target,
+    target: options.TargetOrFolder,
     layout: FileOptions,
 ) -> None:
     """Print the best-balanced member, or the one that best fits your weights and limits.
@@ -84,8 +89,9 @@ def pick(
             "To bound an archive's objectives, give --limits."
         )
     front = _from_files(files, layout, maximize) if files else _from_daemon(target)
-    wishes = _parse_weights(weights, front.names), _parse_limits(limits or (), front.names)
-    row = pick_row(front.points, front.maximize, front.names, *wishes, ids=front.origins)
+    ranges, others = _parse_limits(limits or (), front)
+    wishes = _parse_weights(weights, front.names), ranges
+    row = pick_row(front.points, front.maximize, front.names, *wishes, front.origins, others)
     origin, values = {"row" if files else "id": front.origins[row]}, front.points[row].tolist()
     if json:
         found = {"names": front.names, "point": values, "payload": front.payloads[row]}
@@ -172,16 +178,38 @@ def _parse_weights(text: str | None, names: Sequence[str]) -> Any:
     return dict(zip(axes, values, strict=True))
 
 
-def _parse_limits(texts: Sequence[str], names: Sequence[str]) -> list[tuple[float, float]]:
-    from hvarchive.constraints import parse_limit
+def _parse_limits(
+    texts: Sequence[str], front: _Front
+) -> tuple[list[tuple[float, float]], list[tuple["Limit", "Floats"]]]:
+    """Return a range for each objective, and the limits on the designs with their values."""
+    import numpy as np
 
-    ranges = [(-math.inf, math.inf)] * len(names)
+    from hvarchive.archive.display.designs import design_columns
+    from hvarchive.constraints import Limit, parse_limit, split_comparison
+
+    ranges, others = [(-math.inf, math.inf)] * len(front.names), []
+    columns = design_columns(front.payloads, most=_MOST_COLUMNS) if texts else {}
+    names = [*front.names, *(name for name in columns if name not in front.names)]
     for text in parse_list(",".join(texts)):
+        name, *rest = split_comparison(text)
+        cells = next((columns.get(names[at], []) for at in named(name, names)), [])
+        if rest[:1] == ["="] and str in map(type, cells):
+            if (word := rest[1].strip("'\"")) not in cells:
+                there = listing(sorted(set(filter(None, cells))))
+                raise InputError(f"no design on the front has {name} {word!r}. It has: {there}.")
+            is_met = np.array([cell == word for cell in cells], np.float64)
+            others.append((Limit(f"{name}={word}", at_least=1.0), is_met))
+            continue
         limit = parse_limit(text, "--limits")
-        for axis in select([limit.name], names, len(names), "--limits"):
-            low, high = ranges[axis]
-            ranges[axis] = max(low, limit.at_least), min(high, limit.at_most)
-    return ranges
+        for at in select([limit.name], names, len(front.names), "--limits"):
+            if at < len(front.names):
+                low, high = ranges[at]
+                ranges[at] = max(low, limit.at_least), min(high, limit.at_most)
+            elif str in map(type, columns[names[at]]):
+                raise InputError(f'{names[at]} is text, so limit it as in "{names[at]}=VALUE".')
+            else:
+                others.append((limit, np.array(columns[names[at]], np.float64)))
+    return ranges, others
 
 
 def _print_choice(origin: dict[str, Any], front: _Front, row: int) -> None:

@@ -38,7 +38,7 @@ def plot(
         ),
     ] = None,
     *,
-    target: options.Target,
+    target: options.TargetOrFolder,
 ) -> None:
     """Write the dashboard, as it is now, to one HTML file that opens without a server or network.
 

@@ -34,7 +34,7 @@ def retract(
     ] = None,
     undo: Annotated[bool, typer.Option("--undo", help="Take their retraction back.")] = False,
     *,
-    target: options.Target,
+    target: options.TargetOrFolder,
 ) -> None:
     """Undo wrong evaluations, as if they had never been sent.
 
@@ -66,7 +66,7 @@ def rebuild(
     ] = None,
     maximize: Maximize = None,
     *,
-    target: options.Target,
+    target: options.TargetOrFolder,
 ) -> None:
     """Decide all logged evaluations anew, under other settings.
 

@@ -14,7 +14,7 @@ app = typer.Typer()
 def status(
     json: options.Json = False,
     *,
-    target: options.Target,
+    target: options.TargetOrFolder,
 ) -> None:
     """Show an archive's hypervolume, size and counters, and the daemon's version.
 
@@ -37,7 +37,7 @@ def status(
 def list_archives(
     json: options.Json = False,
     *,
-    daemon: options.Daemon,
+    daemon: options.DaemonOrFolder,
 ) -> None:
     """List the daemon's archives.
 
@@ -67,7 +67,7 @@ def list_archives(
 def history(
     json: options.Json = False,
     *,
-    target: options.Target,
+    target: options.TargetOrFolder,
 ) -> None:
     """Show the hypervolume over evaluations and time.
 
@@ -97,7 +97,7 @@ def history(
 def workers(
     json: options.Json = False,
     *,
-    target: options.Target,
+    target: options.TargetOrFolder,
 ) -> None:
     """Show what each worker has sent, and the volume it gained.
 

@@ -309,6 +309,7 @@ class DurableArchive:
         status = self.archive.plain_status()
         if displacement := status["displacement"]:
             place = "" if self.name == DEFAULT_ARCHIVE else f" --archive {self.name}"
+            place += self._context.command_flags
             displacement["undo"] = f"hvarchive retract {displacement['id']}{place}"
         return status | {
             "archive": self.name,

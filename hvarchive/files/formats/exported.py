@@ -1,8 +1,9 @@
 """The layout of our own files, which the writers produce and the reader recognises.
 
-A table of members has the columns `id`, the objectives, `contribution`, and then either a column
-for each key of the payloads or one column `payload` of JSON. A table of evaluations has `id`,
-`time`, `worker`, the objectives, `violation`, `outcome` and `payload`. JSON Lines has the same
+A table of members has the columns `id`, the objectives and `contribution`. A table of evaluations
+has `id`, `time`, `worker`, the objectives, `violation` and `outcome`. Both go on with a column for
+each key of the payloads, and end with the whole payload as JSON in `payload`, which alone is read
+back. A table of members leaves that out if its other columns lose nothing. JSON Lines has the same
 keys, with the point under `objectives`. The plain format names its objectives in a comment.
 
 If any objective is maximised, the directions are in a further key or comment, `maximize`.
@@ -49,14 +50,18 @@ def own_layout(header: Sequence[str]) -> OwnLayout | None:
     keys = tuple(map(_key, header))
     # A frame that was saved again has gained an index in front.
     start = int(keys[:2] == ("", ID))
-    first, end = start + len(LOG_HEAD), len(keys) - len(LOG_TAIL)
-    if first <= end and (keys[start:first], keys[end:]) == (LOG_HEAD, LOG_TAIL):
-        return OwnLayout(range(first, end), (*range(first), end, end + 1), end + 2, end, end + 1)
+    first, last = start + len(LOG_HEAD), len(keys) - 1
+    if keys[start:first] == LOG_HEAD and keys[last] == PAYLOAD:
+        for end in reversed(range(first, last - 1)):
+            if keys[end : end + 2] == LOG_TAIL[:2]:
+                bookkeeping = *range(first), *range(end, last)
+                return OwnLayout(range(first, end), bookkeeping, last, end, end + 1)
     for name in (CONTRIBUTION_IF_TAKEN, CONTRIBUTION):
         if keys[start : start + 1] == (ID,) and name in keys[start + 2 :]:
             end = keys.index(name, start + 2)
-            payload = end + 1 if keys[end + 1 :] == (PAYLOAD,) else None
-            return OwnLayout(range(start + 1, end), (*range(start + 1), end), payload)
+            payload = last if keys[last] == PAYLOAD else None
+            bookkeeping = *range(start + 1), *range(end, payload or end + 1)
+            return OwnLayout(range(start + 1, end), bookkeeping, payload)
     return None
 
 
@@ -75,15 +80,16 @@ def shared_keys(payloads: Sequence[Any]) -> list[str]:
     first = payloads[0]
     if not all(isinstance(other, dict) and other.keys() == first.keys() for other in payloads):
         return []
-    is_fit = all(
-        isinstance(key, str)
-        and key
-        and key == key.strip()
-        and key.replace("\n", "").isprintable()
-        and _key(key) not in (PAYLOAD, CONTRIBUTION_IF_TAKEN)
-        for key in first
-    )
-    return list(first) if is_fit else []
+    return list(first) if all(map(can_name_column, first)) else []
+
+
+def can_name_column(key: Any) -> bool:
+    is_plain = isinstance(key, str) and key == key.strip() and key.replace("\n", "").isprintable()
+    return is_plain and _key(key) not in ("", PAYLOAD, CONTRIBUTION_IF_TAKEN)
+
+
+def is_taken(name: str, others: Sequence[str]) -> bool:
+    return _key(name) in map(_key, others)
 
 
 def _key(name: str) -> str:

@@ -15,6 +15,7 @@ from hvarchive.files.chunks import Contents
 from hvarchive.files.formats import exported
 from hvarchive.files.formats.columnar import BATCH_CELLS, Batch, open_columns
 from hvarchive.files.formats.json_rows import POINT_KEYS
+from hvarchive.files.formats.payload_columns import PayloadColumns
 from hvarchive.files.marks import Marks
 from hvarchive.files.options import Notify, ReadOptions
 from hvarchive.files.sources import BLOCK_BYTES, import_extra, library_faults
@@ -22,6 +23,7 @@ from hvarchive.files.text.lines import SAMPLE_ROWS
 
 _MOST_BATCH_ROWS = 1 << 13
 _DIRECTIONS_KEY = b"hvarchive.maximize"
+_ARROW_TYPES = {bool: "bool", int: "int64", float: "float64", str: "string"}
 _PANDAS_LABEL_TYPES = (b"pandas.period", b"pandas.interval")
 
 
@@ -168,7 +170,7 @@ def json_column(values: Iterable[Any]) -> Any:
 
 
 def payload_columns(payloads: Sequence[Any], taken: Sequence[str]) -> dict[str, Any]:
-    """Return typed columns for the payloads if those lose nothing, or else one of JSON."""
+    """Return typed columns for the payloads if those lose nothing, or else add one of JSON."""
     if all(payload is None for payload in payloads):
         return {}
     keys = exported.shared_keys(payloads)
@@ -178,7 +180,16 @@ def payload_columns(payloads: Sequence[Any], taken: Sequence[str]) -> dict[str, 
             return columns
     whole = None if any(isinstance(payload, str) for payload in payloads) else _typed(payloads)
     name = exported.own_name(exported.PAYLOAD, taken)
-    return {name: json_column(payloads) if whole is None else whole}
+    view = PayloadColumns([*taken, name], payloads)
+    return view_columns(view, payloads) | {name: json_column(payloads) if whole is None else whole}
+
+
+def view_columns(view: PayloadColumns, payloads: Sequence[Any]) -> dict[str, Any]:
+    rows = list(map(view.values_of, payloads))
+    return {
+        name: arrow().array([row[at] for row in rows], _ARROW_TYPES[kind])
+        for at, (name, kind) in enumerate(zip(view.names, view.kinds, strict=True))
+    }
 
 
 def _typed(values: Sequence[Any]) -> Any:

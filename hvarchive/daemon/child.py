@@ -15,9 +15,9 @@ from pathlib import Path
 from hvarchive import children, errors
 from hvarchive.access.keyring import Admission
 from hvarchive.daemon.config import Config, Tables
-from hvarchive.errors import HvarchiveError, StorageError
+from hvarchive.errors import HvarchiveError
 from hvarchive.protocol.operations import Role
-from hvarchive.store.folder import lock_folder
+from hvarchive.store.folder import is_in_use
 
 _STOP_SECONDS = 30.0
 # The daemon of a run that was just killed needs a moment to close its store.
@@ -25,10 +25,15 @@ _HANDOVER_SECONDS = 5.0
 
 
 @contextmanager
-def running_daemon(tables: Tables, admissions: Sequence[Admission] = ()) -> Iterator[str]:
-    """Serve a configuration, and give the endpoint for requests. `admissions` are further keys."""
+def running_daemon(
+    tables: Tables, admissions: Sequence[Admission] = (), is_quiet: bool = False
+) -> Iterator[str]:
+    """Serve a configuration, and give the endpoint for requests. `admissions` are further keys.
+
+    It shows its warnings, or only its errors if it `is_quiet`.
+    """
     _await_folder(Config.from_tables(tables).data_dir)
-    message = [tables, list(map(astuple, admissions))]
+    message = [tables, list(map(astuple, admissions)), is_quiet]
     with children.running(__name__, message, _STOP_SECONDS, stdout=subprocess.PIPE) as child:
         assert child.stdout is not None
         reply = json.loads(child.stdout.readline() or b'["HvarchiveError", "no daemon started."]')
@@ -39,23 +44,17 @@ def running_daemon(tables: Tables, admissions: Sequence[Admission] = ()) -> Iter
 
 def _await_folder(folder: Path) -> None:
     deadline = time.monotonic() + _HANDOVER_SECONDS
-    while time.monotonic() < deadline:
-        try:
-            with suppress(OSError), lock_folder(folder):
-                pass
-        except StorageError:
-            time.sleep(0.05)
-        else:
-            return
+    while time.monotonic() < deadline and is_in_use(folder):
+        time.sleep(0.05)
 
 
 def main() -> None:
     from hvarchive.daemon.diagnostics import log_to_standard_error
     from hvarchive.daemon.server import serve
 
-    tables, keys = children.receive()
+    tables, keys, is_quiet = children.receive()
     log_to_standard_error("text")
-    logging.getLogger().setLevel(logging.WARNING)
+    logging.getLogger().setLevel(logging.ERROR if is_quiet else logging.WARNING)
 
     def announce(endpoints: dict[str, str | None]) -> None:
         # A scheduler signals every process of a job, but the parent still has a front to fetch.
@@ -65,7 +64,7 @@ def main() -> None:
 
     admissions = [Admission(name, Role(role), key) for name, role, key in keys]
     try:
-        serve(Config.from_tables(tables), announce, admissions)
+        serve(Config.from_tables(tables), announce, admissions, is_passing=True)
     except HvarchiveError as error:
         _tell_parent([type(error).__name__, str(error)])
 
