@@ -51,6 +51,11 @@ class Limit:
             beyond = np.where(values > self.at_most, values - self.at_most, self.at_least - values)
         return np.where((self.at_least <= values) & (values <= self.at_most), 0.0, beyond)
 
+    def signed(self, value: float) -> list[float]:
+        """Return for each end that the range has how far the value lies beyond it."""
+        ends = (self.at_least, self.at_least - value), (self.at_most, value - self.at_most)
+        return [beyond for end, beyond in ends if math.isfinite(end)]
+
 
 def is_limit(text: str) -> bool:
     """Tell a comparison from a bare name."""

@@ -1,8 +1,9 @@
 """Matching the names on someone's values to the names of an archive's objectives."""
 
+import difflib
 import re
 import unicodedata
-from collections.abc import Sequence
+from collections.abc import Collection, Mapping, Sequence
 from typing import Any
 
 from hvarchive.errors import InputError
@@ -59,6 +60,14 @@ def order_of(given: Sequence[str], wanted: Sequence[str], remedy: str) -> list[i
             f"objectives {listing(wanted)}; nothing was stored. {remedy}"
         )
     return unmoved
+
+
+def check_keys(table: Mapping[str, Any], known: Collection[str], place: str) -> None:
+    for key in table:
+        if key not in known:
+            close = difflib.get_close_matches(str(key).lower(), known, n=1)
+            hint = f"Did you mean {close[0]!r}?" if close else f"It takes: {', '.join(known)}."
+            raise InputError(f"{key!r:.80} is not known in {place}. {hint}")
 
 
 def label_text(label: Any) -> str:

@@ -18,7 +18,7 @@ from hvarchive.archive.status import read_status
 from hvarchive.arrays import Floats, Ids
 from hvarchive.engines.base import Engine
 
-_NOBODY = Members(np.empty(0, dtype=np.int64), np.empty((0, 0)), [])
+NOBODY = Members(np.empty(0, dtype=np.int64), np.empty((0, 0)), [])
 
 
 @dataclass(slots=True)
@@ -56,7 +56,7 @@ class _RecordingState(ArchiveState):
         parts, left = self.joined, self.left
         self.joined, self.left = [], []
         if not parts:
-            return MemberChanges(_NOBODY, left)
+            return MemberChanges(NOBODY, left)
         ids, points = map(np.concatenate, zip(*parts, strict=True))
         if left and max(left) >= ids[0]:
             stayed, left = net_of(ids, np.array(left))

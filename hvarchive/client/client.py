@@ -9,6 +9,7 @@ from hvarchive.client.base import BaseClient
 from hvarchive.client.calls import Calls
 from hvarchive.client.channel import TICK_SECONDS, BlockingChannel
 from hvarchive.client.session.operations import Session, Steps
+from hvarchive.protocol.codec import Message
 
 P = ParamSpec("P")
 T = TypeVar("T")
@@ -49,6 +50,10 @@ class Client(BaseClient, Calls):
         self._notice_fork()
         with self._lock:
             return self._channel.run(operation(self._session, *args, **kwargs))
+
+    def _ask(self, operation: str, /, **fields: Any) -> Message:
+        """Send a request that has no public call, such as a study's."""
+        return self._call(Session.ask, operation, **fields)
 
     def _submit(self, point: Any, payload: Any, violation: Any) -> None:
         self._notice_fork()

@@ -39,6 +39,9 @@ class Status(ArchiveStatus):
     log_revision: a number that grows whenever a logged evaluation is marked within a stretch,
         as by `remove`.
     rebuilding: while a rebuild runs, how many evaluations are `done` out of the `total`.
+    study: for an archive of `hvarchive optimize`, its `budget`, the estimated `seconds_left`, how
+        many `runs` have how many evaluations `under_way`, the longest `running` of those, and how
+        many designs are `queued`, tried `by_hand` or `set_aside`. An `Update` does not have it.
 
     Here a `displacement` also has the command that will `undo` it.
     """
@@ -55,6 +58,7 @@ class Status(ArchiveStatus):
     log: dict[str, int] | None = None
     log_revision: int = 0
     rebuilding: dict[str, int] | None = None
+    study: dict[str, Any] | None = None
 
     @classmethod
     def from_wire(cls, plain: Message) -> Self:

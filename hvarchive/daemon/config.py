@@ -1,10 +1,8 @@
 """The daemon's configuration, from TOML and overrides. A `Config` that exists is valid."""
 
-import difflib
 import logging
 import re
 import tomllib
-from collections.abc import Collection, Mapping
 from dataclasses import dataclass, field, fields
 from pathlib import Path
 from typing import Any, Self
@@ -13,6 +11,7 @@ from hvarchive.daemon.diagnostics import FORMATTERS
 from hvarchive.daemon.state.declared import read_settings
 from hvarchive.errors import InputError
 from hvarchive.files.text.decoding import decode_text
+from hvarchive.names import check_keys
 from hvarchive.protocol.endpoints import (
     DEFAULT_ENDPOINT,
     default_publish_endpoint,
@@ -124,14 +123,6 @@ def read_config_file(path: Path) -> Tables:
             raise InputError(f"[archive] and [archives.default] in {path} are the same. Keep one.")
         tables["archive"] = named.pop(DEFAULT_ARCHIVE)
     return tables
-
-
-def check_keys(table: Mapping[str, Any], known: Collection[str], place: str) -> None:
-    for key in table:
-        if key not in known:
-            close = difflib.get_close_matches(key.lower(), known, n=1)
-            hint = f"Did you mean {close[0]!r}?" if close else f"It takes: {', '.join(known)}."
-            raise InputError(f"{key!r:.80} is not known in {place}. {hint}")
 
 
 def _read_limit(key: str, given: Any) -> Any:

@@ -118,10 +118,6 @@ class ResultExchange:
         rows = zip(sample.ids.tolist(), sample.points, sample.payloads, strict=True)
         return sorted(Entry(id, point, 0.0, payload) for id, point, payload in rows)
 
-    def under_way(self) -> list[dict[str, Any]]:
-        """Return the designs under way elsewhere. The asker's own may be among them."""
-        return []
-
     def _count_objectives(self) -> int:
         if count := self._archive.status().objectives:
             return count

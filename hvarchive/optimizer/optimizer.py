@@ -21,12 +21,13 @@ from hvarchive.arrays import ByName, Floats
 from hvarchive.client.client import Client
 from hvarchive.errors import InputError, SpaceExhaustedError
 from hvarchive.names import listing
+from hvarchive.optimizer.lease import lease_on
 from hvarchive.optimizer.population import Population
 from hvarchive.optimizer.region import Region
-from hvarchive.optimizer.rules import Check, read_rules
 from hvarchive.optimizer.search import Search, Way
 from hvarchive.optimizer.space import Space
-from hvarchive.optimizer.variables import read_variables
+from hvarchive.question.rules import Check, read_rules
+from hvarchive.question.variables import read_variables
 
 _MOST_PENDING = 100_000
 # The search steers clear of the results that it expects from so many of the latest pending designs.
@@ -69,6 +70,7 @@ class Optimizer:
         self._search = Search(self._region, self._population)
         self._random = np.random.default_rng(None if seed is None else read_count(seed, "seed", 0))
         self._pending: OrderedDict[int, tuple[Floats, Way]] = OrderedDict()
+        self._lease = lease_on(archive)
         self._lock = threading.Lock()
 
     def ask(self) -> dict[str, Any]:
@@ -81,21 +83,16 @@ class Optimizer:
         """
         # Results near the largest double overflow. That may spoil a ranking, but no candidate.
         with self._lock, np.errstate(all="ignore"):
-            space, population = self._space, self._population
-            if population.update():
-                self._search = Search(self._region, population)
-                self._stir(population.received)
-            elsewhere = self._under_way_elsewhere()
-            for numbers, way in self._candidates(elsewhere):
-                for row in self._region.solver.tidied(numbers):
-                    [key] = space.keys_of(row[None])
-                    if key in population.evaluated or key in self._pending or key in elsewhere:
-                        continue
-                    self._pending[key] = space.to_units(row), way
-                    if len(self._pending) > _MOST_PENDING:
-                        self._pending.popitem(last=False)
-                    return space.design_of(row)
-            raise self._exhausted(len(elsewhere))
+            is_urgent = False
+            while True:
+                self._catch_up()
+                elsewhere = self._under_way_elsewhere(is_urgent)
+                if (choice := self._choose(elsewhere)) is None:
+                    if is_urgent:
+                        raise self._exhausted(len(elsewhere))
+                    is_urgent = True  # Others may have let go of designs a moment ago.
+                elif self._claim(*choice):
+                    return self._space.design_of(choice[1])
 
     def tell(
         self,
@@ -118,6 +115,7 @@ class Optimizer:
         [key] = self._space.keys_of(self._space.numbers_of([payload]))
         result = self._population.exchange.store(values, violation, payload)
         with self._lock:
+            self._lease.drop(key)
             if asked := self._pending.pop(key, None):
                 self._search.credit(asked[1], result.outcome == Outcome.ACCEPTED)
             self._stir(result.id)
@@ -128,11 +126,43 @@ class Optimizer:
         [key] = self._space.keys_of(self._space.numbers_of([design]))
         with self._lock:
             self._pending.pop(key, None)
+            self._lease.drop(key)
 
-    def _under_way_elsewhere(self) -> dict[int, Floats]:
+    def _catch_up(self) -> None:
+        if self._population.update():
+            self._search = Search(self._region, self._population)
+            self._stir(self._population.received)
+
+    def _choose(self, elsewhere: dict[int, Floats]) -> tuple[int, Floats, Way] | None:
+        for numbers, way in self._candidates(elsewhere):
+            for row in self._region.solver.tidied(numbers):
+                [key] = self._space.keys_of(row[None])
+                if not (
+                    key in self._population.evaluated or key in self._pending or key in elsewhere
+                ):
+                    return key, row, way
+        return None
+
+    def _claim(self, key: int, row: Floats, way: Way) -> bool:
+        """Take a design, unless another optimizer has taken or evaluated it during the search."""
+        try:
+            received = self._lease.claim(key, self._space.design_of(row))
+            is_taken = received is not None and key in self._under_way_elsewhere()
+            if received not in (None, self._population.received):
+                self._catch_up()
+            if not (is_taken or key in self._population.evaluated):
+                self._pending[key] = self._space.to_units(row), way
+        finally:
+            if key not in self._pending:
+                self._lease.drop(key)
+        if len(self._pending) > _MOST_PENDING:
+            self._pending.popitem(last=False)
+        return key in self._pending
+
+    def _under_way_elsewhere(self, is_urgent: bool = False) -> dict[int, Floats]:
         """Return the coordinates of the designs that others are evaluating, by their keys."""
         space, population = self._space, self._population
-        if not (designs := population.exchange.under_way()):
+        if not (designs := self._lease.others(is_urgent)):
             return {}
         numbers = space.numbers_of(designs)
         return {

@@ -9,9 +9,9 @@ from numpy.random import Generator
 
 from hvarchive.arrays import Floats
 from hvarchive.errors import InputError
-from hvarchive.optimizer.rules import Rules
 from hvarchive.optimizer.solver import Solver
 from hvarchive.optimizer.space import Space
+from hvarchive.question.rules import Rules
 
 _WALKERS, _FIRST_STEPS = 64, 24
 # The shares of its step that a candidate keeps, in turn.

@@ -7,9 +7,9 @@ import numpy as np
 from numpy.random import Generator
 
 from hvarchive.arrays import Floats, Mask
-from hvarchive.optimizer.rules import Rules
 from hvarchive.optimizer.space import Space
-from hvarchive.optimizer.variables import FEW_DIGITS, MOST_DIGITS, Choice
+from hvarchive.question.rules import Rules
+from hvarchive.question.variables import FEW_DIGITS, MOST_DIGITS, Choice
 
 # Designs are looked at in blocks. A listing can hold more of them than an optimizer remembers.
 _BLOCK, _MOST_BLOCKS = 4096, 1000

@@ -11,7 +11,7 @@ from typing import Any
 import numpy as np
 
 from hvarchive.arrays import Floats
-from hvarchive.optimizer.variables import Choice, Range, Variables
+from hvarchive.question.variables import Choice, Range, Variables
 
 
 class Space:

@@ -16,6 +16,7 @@ BATCH_WINDOW = 8
 # Of a longer vector of constraint values, the log keeps only the total violation.
 MAX_CONSTRAINTS = 1000
 HEARTBEAT_SECONDS = 1.0
+LEASE_SECONDS, MAX_LEASED_DESIGNS = 12.0, 1000
 
 # The part of a frame that is kept for everything but points, violations and payloads.
 FRAME_RESERVE_BYTES = 32 * KIB

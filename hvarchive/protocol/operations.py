@@ -73,6 +73,17 @@ _PUSH: Fields = {"payloads": (list, bytes), **_VIOLATIONS, "worker": (str,)}
 _PART: Fields = {"token": (str,), "start": (int,)}
 _CAPACITY: Fields = {"capacity": (int, str)}
 _REFERENCE: Fields = {"reference": (list, str)}
+_LEASE: Fields = {"run": (str,), "designs": (list,), "running": (list,), "taken": (list,)}
+_SHARE: Fields = {
+    "holds": (int,),
+    "wants_more": (bool,),
+    "budget": (int,),
+    "seconds_left": (float,),
+}
+_DEFINITION: Fields = {"definition": (dict,), "version": (int,)}
+_RUN: Fields = {"join": (str,), "workers": (int,), "budget": (int,), "leave": (str,)}
+_PLANS: Fields = {"queue": (list,), "suggest": (list,), "done": (list,), "set_aside": (int,)}
+_FAILURES: Fields = {"excuse": (list, bytes), "blamed_until": (int,)}
 _FIELDS_OF_KIND: Mapping[Kind, Fields] = {
     Kind.IMMEDIATE: {},
     Kind.QUERY: _ARCHIVE,
@@ -98,6 +109,8 @@ OPERATIONS: Mapping[str, Operation] = {
     "status": _immediate(Role.READ, _ARCHIVE),
     "history": _immediate(Role.READ, _ARCHIVE),
     "workers": _immediate(Role.READ, _ARCHIVE),
+    "study": _immediate(Role.READ, _ARCHIVE),
+    "lease": _immediate(Role.PUSH, _ARCHIVE, _LEASE, _SHARE, required="run"),
     "page": _immediate(Role.READ, _PART, {"packed": (bool,)}, required="token start"),
     "backup": _immediate(Role.ADMIN, _PART, required="token start"),
     "create": _immediate(Role.ADMIN, _ARCHIVE, {"settings": (dict,)}),
@@ -113,6 +126,8 @@ OPERATIONS: Mapping[str, Operation] = {
     "improvement_probability": _query(_PREDICTIONS, required="mean std"),
     "indicators": _query(_POINTS, required="points"),
     "push": _change(Role.PUSH, _POINTS, _PUSH, required="points"),
+    "update_study": _change(Role.PUSH, _DEFINITION, _RUN, _PLANS, _FAILURES),
+    "judge": _change(Role.ADMIN, _DEFINITION, {"run": (str,)}, required="definition version"),
     "reset": _change(Role.ADMIN),
     "remove": _change(Role.ADMIN, {"member": (int,)}, required="member"),
     "resize": _change(Role.ADMIN, _CAPACITY, required="capacity"),

@@ -1,6 +1,6 @@
 """The entries of the journal: what one commit does to an archive, and the net effect of many."""
 
-from collections.abc import Iterable, Iterator
+from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import dataclass, field
 from typing import Any, NamedTuple
 
@@ -34,6 +34,8 @@ class Change(NamedTuple):
     # A rebuild brings old ids back, so its members go straight to their table. It must be the
     # archive's first change of its commit.
     is_rebuild: bool = False
+    # In a rebuild, what takes the place of the whole log.
+    new_log: Sequence[LogAppend] | None = None
 
     @property
     def is_erasure(self) -> bool:

@@ -229,10 +229,13 @@ class Store:
         if change.is_rebuild:
             joined = change.joined(range(len(unpack_ids(change.joined_ids))))
             self._write_members(name, unpack_ids(change.left_ids).tolist(), joined)
-        if change.logged or change.shed_blocks or change.is_erasure:
+        is_replaced = change.is_erasure or change.new_log is not None
+        if change.logged or change.shed_blocks or is_replaced:
             log = logs[name] = logs.get(name) or self._log(name)
-            if change.is_erasure:
+            if is_replaced:
                 log.erase()
+            for part in change.new_log or ():
+                append_within_size(log, *part)
             if change.shed_blocks:
                 log.shed(change.shed_blocks)
             if change.logged:

@@ -15,11 +15,11 @@ import numpy as np
 
 from hvarchive.archive.settings import Settings
 from hvarchive.constraints import Limit, total_violation
-from hvarchive.daemon.config import check_keys
 from hvarchive.errors import InputError
 from hvarchive.files.text.decoding import decode_text
-from hvarchive.optimizer.variables import Choice, Variables, read_variables
+from hvarchive.names import check_keys
 from hvarchive.protocol.operations import bound_of
+from hvarchive.question.variables import Choice, Variables, read_variables
 from hvarchive.study.evaluation import job, placeholders
 from hvarchive.study.evaluation.job import Evaluator
 

@@ -32,7 +32,8 @@ def assert_covers(actual, recorded):
             assert_covers(*pair)
     else:
         assert type(actual) is type(recorded)
-        assert actual == (pytest.approx(recorded, 1e-12) if type(recorded) is float else recorded)
+        is_float = type(recorded) is float
+        assert actual == (pytest.approx(recorded, 1e-12, nan_ok=True) if is_float else recorded)
 
 
 def exchanges(recording):

@@ -124,15 +124,16 @@ def test_designs_under_way_are_not_proposed_again(share):
         optimizer.ask()
 
 
-def test_designs_under_way_elsewhere_are_left_to_the_others(monkeypatch):
-    elsewhere = [*ALL_OF_GRID[1:], {"n": "unfit"}]
-    monkeypatch.setattr(exchange.ResultExchange, "under_way", lambda _: elsewhere)
-    optimizer = Optimizer(Archive(), GRID)
-    assert step(optimizer) == ALL_OF_GRID[0]
-    with pytest.raises(SpaceExhaustedError, match="39 that others have under way"):
-        optimizer.ask()
-    released = elsewhere.pop(7)
-    assert optimizer.ask() == released
+def test_designs_under_way_elsewhere_are_left_to_the_others(share):
+    first, second = (Optimizer(share(), GRID, seed=1) for _ in range(2))
+    asked = [each.ask() for _ in range(20) for each in (first, second)]
+    assert texts(asked) == texts(ALL_OF_GRID)
+    for design in asked[::2]:
+        first.tell(design, [1, 1])
+    with pytest.raises(SpaceExhaustedError, match="20 that others have under way"):
+        first.ask()
+    del second
+    assert texts([first.ask() for _ in range(20)]) == texts(asked[1::2])
 
 
 def test_a_withdrawn_design_is_proposed_again():

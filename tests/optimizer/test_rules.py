@@ -7,8 +7,8 @@ import numpy as np
 import pytest
 
 from hvarchive import Archive, InputError, Optimizer, SpaceExhaustedError
-from hvarchive.optimizer.rules import read_rules
-from hvarchive.optimizer.variables import read_variables
+from hvarchive.question.rules import read_rules
+from hvarchive.question.variables import read_variables
 
 pytestmark = pytest.mark.filterwarnings("error")
 

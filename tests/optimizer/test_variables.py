@@ -8,7 +8,7 @@ from hypothesis import strategies as st
 
 from hvarchive import Archive, InputError, Optimizer, SpaceExhaustedError
 from hvarchive.optimizer.space import Space
-from hvarchive.optimizer.variables import read_variables
+from hvarchive.question.variables import read_variables
 
 TABLES = """
 width = { low = 0.1, high = 1.0 }

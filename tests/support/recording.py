@@ -23,6 +23,18 @@ WIRE_ARCHIVES = {"default": {"reference": [10, 10], "capacity": 3, "names": ["a"
 _NUMBERED = {"op": "push", "client": "c", "batch": 1, "worker": "w"}
 _PACKED = {"points": struct.pack("<4d", 8, 0.5, 2, 2), "objectives": 2, "columns": ["b", "a"]}
 _WING = {"names": ["drag", "lift"], "maximize": [False, True], "reference": [1, 0], "window": 9}
+DEFINITION = {
+    "variables": {"x": {"low": 0, "high": 1}},
+    "objectives": {"a": "min", "x": "min"},
+    "constraints": {"c": {"at_most": 5}},
+}
+_TIGHTER = DEFINITION | {"constraints": {"c": {"at_most": 3}}}
+_STUDY = {"op": "update_study", "archive": "s"}
+_MEASURED = {
+    "points": [[1, 0.5], [2, 0.125], [float("inf"), 1]],
+    "payloads": [{"x": 0.5, "c": 4}, {"x": 0.125, "c": 2}, {"x": 1}],
+    "violations": [[-1], [-3], 0],
+}
 REQUESTS = [
     {"v": 1, "id": number, **request}
     for number, request in enumerate(
@@ -77,6 +89,17 @@ REQUESTS = [
             {"op": "push", "points": [[1, 2, 3]]},
             {"op": "resize", "capacity": 2**40},
             {"op": "launch"},
+            {"op": "create", "archive": "s", "settings": {"names": ["a", "x"], "warmup": 2}},
+            {**_STUDY, "definition": DEFINITION, "version": 0, "join": "r", "workers": 2},
+            {**_STUDY, "queue": [{"x": 0.5}], "suggest": [{"x": 0.25}]},
+            {"op": "lease", "archive": "s", "run": "r", "holds": 0, "wants_more": True},
+            {"op": "lease", "archive": "s", "run": "q", "designs": [{"x": 1.0}]},
+            {"op": "push", "archive": "s", **_MEASURED},
+            {**_STUDY, "done": [0], "excuse": [2], "blamed_until": 3, "leave": "r"},
+            {"op": "judge", "archive": "s", "definition": _TIGHTER, "version": 1},
+            {"op": "study", "archive": "s"},
+            {"op": "evaluations", "archive": "s"},
+            {"op": "status", "archive": "s"},
         ]
     )
 ]
@@ -137,6 +160,11 @@ def record_folder(folder):
             client.push([[0, 1, 1], [1, 0, 1], [1, 1, 0]])
         with daemon.client("wing") as client:
             client.create(**_WING)
+        with daemon.client("study", worker="w") as client:
+            client.create(names=["a", "x"], warmup=2)
+            client._ask("update_study", definition=DEFINITION, version=0, suggest=[{"x": 0.25}])
+            client.push(**_MEASURED)
+            client._ask("judge", definition=_TIGHTER, version=1)
         daemon.restart()
         daemon.ask(msgpack.packb(STORED_PUSH))
         (folder / "archives.json").write_text(json.dumps(describe_archives(daemon)) + "\n")

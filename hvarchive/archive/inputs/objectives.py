@@ -18,7 +18,7 @@ from hvarchive.engines.base import is_finite
 from hvarchive.errors import InputError
 from hvarchive.names import label_text, listing, match_labels, named
 
-_DIRECTIONS = {
+DIRECTIONS = {
     **dict.fromkeys(("max", "maximize", "maximise"), True),
     **dict.fromkeys(("min", "minimize", "minimise"), False),
 }
@@ -112,7 +112,7 @@ def _read_text(text: str, names: Sequence[str] | None) -> bool | tuple[bool, ...
 def _are_names(entries: Sequence[Any], names: Sequence[str]) -> bool:
     """Texts are names unless they are directions. An objective may be called "max" all the same."""
     return all(isinstance(entry, str) for entry in entries) and (
-        set(entries) <= set(names) or not all(entry.lower() in _DIRECTIONS for entry in entries)
+        set(entries) <= set(names) or not all(entry.lower() in DIRECTIONS for entry in entries)
     )
 
 
@@ -137,8 +137,8 @@ def _read_by_name(given: Mapping[Any, Any], names: Sequence[str] | None) -> tupl
 
 def _read_direction(flag: Any, what: str) -> bool:
     if isinstance(flag, str):
-        if flag.lower() in _DIRECTIONS:
-            return _DIRECTIONS[flag.lower()]
+        if flag.lower() in DIRECTIONS:
+            return DIRECTIONS[flag.lower()]
         raise InputError(
             f"{what} must be true or false, 'max' or 'min', not {reprlib.repr(flag)}. "
             "To maximise objectives by name, give `names` too."

@@ -129,7 +129,7 @@ class Session:
         self.pipeline.raise_failures()
 
     def status(self) -> Steps[Status]:
-        return Status.from_wire((yield from self._ask("status"))["status"])
+        return Status.from_wire((yield from self.ask("status"))["status"])
 
     def archives(self) -> Steps[list[Status]]:
         yield from self._drain()
@@ -141,10 +141,10 @@ class Session:
         return {name: answer.get(name) for name in ("limits", "endpoints", "time", "version")}
 
     def history(self) -> Steps[History]:
-        return History.from_wire((yield from self._ask("history")))
+        return History.from_wire((yield from self.ask("history")))
 
     def workers(self) -> Steps[list[WorkerFigures]]:
-        answer = yield from self._ask("workers")
+        answer = yield from self.ask("workers")
         return [WorkerFigures.from_wire(worker) for worker in answer["workers"]]
 
     def snapshot(self, *, contributions: bool = True, payloads: bool = True) -> Steps[Snapshot]:
@@ -168,7 +168,7 @@ class Session:
         return _members((yield from self._list("sample", k=_wire_count(k, "k"), seed=seed)))
 
     def select(self, k: int) -> Steps[Ids]:
-        answer = yield from self._ask("select", k=_wire_count(k, "k"))
+        answer = yield from self.ask("select", k=_wire_count(k, "k"))
         return np.array(answer["ids"], dtype=np.int64)
 
     def pick(self, weights: Any, limits: Any) -> Steps[int]:
@@ -182,14 +182,14 @@ class Session:
             ranges = read_limits(limits, names, status.maximize)
             asked["weights"] = read_weights(weights, names).tolist()
             asked["limits"] = [[limit.at_least, limit.at_most] for limit in ranges]
-        return int((yield from self._ask("pick", **asked))["member"])
+        return int((yield from self.ask("pick", **asked))["member"])
 
     def improvement(self, points: Any, uncrowded: bool = False) -> Steps[Floats]:
         pending = yield from self._read_rows(as_rows(points))
         values = []
         while not pending.is_all_batched:
             batch = pending.next_batch((yield from self._limits()))
-            answer = yield from self._ask("improvement", uncrowded=bool(uncrowded), **batch)
+            answer = yield from self.ask("improvement", uncrowded=bool(uncrowded), **batch)
             values.append(unpack_doubles(answer["values"]))
         return np.concatenate(values)
 
@@ -215,7 +215,7 @@ class Session:
         for start in range(0, len(means) or 1, step):
             rows = slice(start, start + step)
             asked |= {"mean": pack_doubles(means[rows]), "std": pack_doubles(deviations[rows])}
-            values.append(unpack_doubles((yield from self._ask(question, **asked))["values"]))
+            values.append(unpack_doubles((yield from self.ask(question, **asked))["values"]))
         return np.concatenate(values)
 
     def indicators(self, known_front: Any) -> Steps[dict[str, float | None]]:
@@ -226,7 +226,7 @@ class Session:
             name = "batch_points" if pending.batched == limits.batch_points else "frame_bytes"
             what = f"the known front has {len(pending.points)} points, and goes in one request"
             raise limits.exceeded(name, what, "Use fewer of them")
-        return dict((yield from self._ask("indicators", **batch))["indicators"])
+        return dict((yield from self.ask("indicators", **batch))["indicators"])
 
     def create(self, /, reference: Any = FOLLOW, **settings: Any) -> Steps[Status]:
         if "capacity" in settings:
@@ -242,29 +242,29 @@ class Session:
             # These came from labels. An archive that an earlier version made from them has none.
             with contextlib.suppress(InputError):
                 named = given | {"names": plain["names"]}
-                return Status.from_wire((yield from self._ask("create", settings=named))["status"])
-        return Status.from_wire((yield from self._ask("create", settings=given))["status"])
+                return Status.from_wire((yield from self.ask("create", settings=named))["status"])
+        return Status.from_wire((yield from self.ask("create", settings=given))["status"])
 
     def delete(self, uid: str | None = None) -> Steps[None]:
         uid = uid or (yield from self.status()).uid
         self._shape = None
-        yield from self._ask("delete", uid=uid)
+        yield from self.ask("delete", uid=uid)
 
     def reset(self) -> Steps[None]:
         self._shape = None
-        yield from self._ask("reset")
+        yield from self.ask("reset")
 
     def remove(self, id: int) -> Steps[None]:
-        yield from self._ask("remove", member=_wire_count(id, "id"))
+        yield from self.ask("remove", member=_wire_count(id, "id"))
 
     def resize(self, capacity: int | str | None) -> Steps[None]:
-        yield from self._ask("resize", capacity=_wire_capacity(capacity))
+        yield from self.ask("resize", capacity=_wire_capacity(capacity))
 
     def set_reference(self, reference: Any, label: str | None = None) -> Steps[None]:
         if not is_derived(reference):
             names = (yield from self.status()).names
             reference = read_reference(reference, tuple(names) if names else None)
-        yield from self._ask("set_reference", reference=reference, label=label)
+        yield from self.ask("set_reference", reference=reference, label=label)
 
     def evaluations(self, start: int, limit: int | None, payloads: bool) -> Steps[Evaluations]:
         following: int | None = _wire_count(start, "start")
@@ -272,7 +272,7 @@ class Session:
         pages: list[Message] = []
         while following is not None and left != 0:
             asked = {"start": following, "limit": left, "payloads": bool(payloads), "packed": True}
-            page = yield from self._ask("evaluations", **asked)
+            page = yield from self.ask("evaluations", **asked)
             if pages and page["objectives"] != pages[0]["objectives"]:
                 pages[-1]["next"] = None  # The archive was reset, and these evaluations are gone.
                 break
@@ -285,7 +285,7 @@ class Session:
             raise InputError(f"worker must be a worker's name, not {worker!r:.80}.")
         listed = [ids] if is_number(ids) else ids
         packed = None if ids is None else pack_ids(read_ids(listed))
-        answer = yield from self._ask("retract", ids=packed, worker=worker, undo=bool(undo))
+        answer = yield from self.ask("retract", ids=packed, worker=worker, undo=bool(undo))
         return RebuildResult.from_wire(answer)
 
     def rebuild(self, reference: Any, capacity: Any, maximize: Any) -> Steps[RebuildResult]:
@@ -296,7 +296,7 @@ class Session:
             asked["capacity"] = _wire_capacity(capacity)
         if maximize is not None:
             asked["maximize"] = read_directions(maximize, names)
-        return RebuildResult.from_wire((yield from self._ask("rebuild", **asked)))
+        return RebuildResult.from_wire((yield from self.ask("rebuild", **asked)))
 
     def call(self, message: Message) -> Steps[Message]:
         """Send any request, and return its answer."""
@@ -332,7 +332,7 @@ class Session:
             if any(isinstance(pending.error, UnreachableError) for pending in earlier):
                 pipeline.raise_failures()
 
-    def _ask(self, operation: str, **given: Any) -> Steps[Message]:
+    def ask(self, operation: str, /, **given: Any) -> Steps[Message]:
         yield from self._drain()
         return (yield from self.call({"op": operation, "archive": self._archive, **given}))
 
@@ -357,7 +357,7 @@ class Session:
         """Return all pages of a listing, starting over if the daemon has lost it meanwhile."""
         attempts = 0
         while True:
-            pages = [(yield from self._ask(operation, packed=True, **given))]
+            pages = [(yield from self.ask(operation, packed=True, **given))]
             try:
                 while (start := pages[-1]["next"]) is not None:
                     asked = {

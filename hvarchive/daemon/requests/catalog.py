@@ -5,6 +5,7 @@ from collections.abc import Mapping
 from typing import Any
 
 from hvarchive.daemon.context import Context
+from hvarchive.daemon.requests import old_studies
 from hvarchive.daemon.requests.handlers import Handlers
 from hvarchive.daemon.requests.paging import Pager
 from hvarchive.daemon.requests.queue import ArchiveQueue
@@ -33,6 +34,7 @@ class Catalog:
             name: ArchiveQueue(open_archive(name, stored, context, store), self._handlers)
             for name, stored in store.load().items()
         }
+        self._take_over_old_studies()
         if not configured and not self.queues:
             configured = {DEFAULT_ARCHIVE: {}}
         # Every contradiction comes out before anything is written.
@@ -47,13 +49,29 @@ class Catalog:
             if name not in self.queues:
                 self.create(name, given)
 
+    def _take_over_old_studies(self) -> None:
+        """A kill between the two commits leaves the second archive for the next start to delete."""
+        for name, second in list(self.queues.items()):
+            if (study := old_studies.study_of(name, second.durable.settings.to_plain())) is None:
+                continue
+            if (
+                study in self.queues
+                and not (durable := self.queues[study].durable).study.facts.version
+            ):
+                old_studies.take_over(durable, second.durable)
+                self._store.commit([durable.prepare_commit()[0]])
+            self.delete(name)
+
     def find(self, name: str) -> ArchiveQueue:
         try:
             return self.queues[name]
         except KeyError:
             raise self.unknown(name) from None
 
-    def unknown(self, name: str) -> UnknownArchiveError:
+    def unknown(self, name: str) -> InputError:
+        study = self.queues.get(name.removesuffix(old_studies.SUFFIX))
+        if study is not None and study.durable.study.facts.version:
+            return UnknownArchiveError(old_studies.UPGRADE)
         names = ", ".join(sorted(self.queues)[:_NAMES_IN_A_MESSAGE]) or "none"
         return UnknownArchiveError(
             f"the daemon has no archive {name!r} (it has: {names}). Name one of those, or make it "
@@ -94,8 +112,8 @@ class Catalog:
 
     def reload(self, queue: ArchiveQueue) -> None:
         """Put the stored state in place. If even that cannot be read, the daemon cannot go on."""
-        name = queue.durable.name
+        name, leases = queue.durable.name, queue.durable.leases
         queue.durable = open_archive(
             name, self._store.load([name])[name], self._context, self._store
         )
-        queue.rechecked_sequence = -1
+        queue.durable.leases, queue.rechecked_sequence = leases, -1

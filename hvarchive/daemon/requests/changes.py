@@ -13,6 +13,7 @@ from hvarchive.daemon.requests.fields import (
 )
 from hvarchive.daemon.requests.rebuilding import Rebuild, Retraction, changed_settings
 from hvarchive.daemon.requests.steps import COMMITTED, Job, Steps, aside, in_slices
+from hvarchive.daemon.requests.studies import StudyChanges
 from hvarchive.daemon.state.declared import check_unbounded_size, read_capacity
 from hvarchive.daemon.state.derivations import with_request
 from hvarchive.daemon.state.durable import DurableArchive
@@ -28,6 +29,7 @@ class Changes:
 
     def __init__(self, context: Context, store: Store) -> None:
         self._context, self._limits, self._store = context, context.limits, store
+        self._studies = StudyChanges(context, store)
 
     def push(self, durable: DurableArchive, asked: Message) -> Job:
         """Pushes of one point that end within their step share an update with those before."""
@@ -106,6 +108,12 @@ class Changes:
         is_reframed = asked.get("reference") is not None or asked.get("maximize") is not None
         rebuild = Rebuild(self._context, self._store, durable, settings, None, is_reframed)
         return (yield from rebuild.run())
+
+    def update_study(self, durable: DurableArchive, asked: Message) -> Job:
+        return (yield from self._studies.update(durable, asked))
+
+    def judge(self, durable: DurableArchive, asked: Message) -> Job:
+        return (yield from self._studies.judge(durable, asked))
 
     def _follow_move(self, durable: DurableArchive) -> Steps[None]:
         if durable.has_reference_moved:

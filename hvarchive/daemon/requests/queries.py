@@ -31,7 +31,7 @@ class Queries:
             yield from in_slices(self._context, durable, archive.settle_contributions)
             contributions = archive.contributions
         members = yield from self._read_members(len(archive), archive.members)
-        return self._pager.first(asked, members, contributions) | {"status": durable.status}
+        return self._pager.first(asked, members, contributions) | {"status": durable.study_status()}
 
     def sample(self, durable: DurableArchive, asked: Message) -> Job:
         draw = partial(durable.archive.sample, asked["k"], asked.get("seed"))

@@ -14,12 +14,13 @@ from typing import Any
 import numpy as np
 
 from hvarchive.archive.declaration import AUTO, is_derived
-from hvarchive.archive.recording import ChangeRecordingArchive
+from hvarchive.archive.recording import NOBODY, ChangeRecordingArchive
 from hvarchive.archive.replay import Entries, Replay, entries_to_replay
 from hvarchive.archive.results import Members
 from hvarchive.archive.settings import Settings
 from hvarchive.arrays import Codes, Ids, Mask
 from hvarchive.daemon.context import Context
+from hvarchive.daemon.requests.judging import JudgedLog
 from hvarchive.daemon.requests.steps import COMMITTED, Job, Steps, aside, in_slices
 from hvarchive.daemon.state.declared import CHANGEABLE, check_unbounded_size, read_capacity
 from hvarchive.daemon.state.derivations import Derivation
@@ -42,8 +43,12 @@ class Retraction:
     ids: Ids
     worker: str | None
     is_undo: bool
+    # Retracting a failure changes no member, so it needs no admin.
+    is_of_failures: bool = False
 
     def applies_to(self, ids: Ids, block: Block | None) -> Mask:
+        if self.is_of_failures:
+            return np.isin(ids, self.ids) & (block is not None and block.codes == INVALID)
         if self.worker is None:
             return np.isin(ids, self.ids)
         return np.zeros(len(ids), bool) if block is None else block.sent_by(self.worker)
@@ -68,7 +73,10 @@ def changed_settings(durable: DurableArchive, asked: Message, limits: Limits) ->
 
 
 class Rebuild:
-    """With `is_reframed`, the user asks for a reference that owes nothing to the present one."""
+    """With `is_reframed`, the user asks for a reference that owes nothing to the present one.
+
+    A `judged` log is replayed in place of the stored one, and replaces it.
+    """
 
     def __init__(
         self,
@@ -78,10 +86,11 @@ class Rebuild:
         settings: Settings,
         retraction: Retraction | None,
         is_reframed: bool = False,
+        judged: JudgedLog | None = None,
     ) -> None:
         self._context, self._store, self._durable = context, store, durable
         self._settings, self._retraction = settings, retraction
-        self._is_reframed = is_reframed
+        self._is_reframed, self._judged = is_reframed, judged
         self._derivations = [] if is_reframed else durable.derivations
         # It stays this empty one unless some evaluation counts.
         self._replay, self._has_begun = Replay(settings), False
@@ -95,7 +104,7 @@ class Rebuild:
         yield COMMITTED
         self._refuse_unknown(self._unmatched[self._unmatched >= old.state.tally.next_id])
         dropped = durable.status["log"]["dropped"]
-        members = yield from aside(self._context, old.members)
+        members = NOBODY if self._judged else (yield from aside(self._context, old.members))
         try:
             yield from self._replay_log(members if dropped else None)
             self._check_retraction()
@@ -105,6 +114,8 @@ class Rebuild:
             durable.note_rebuilding(None)
         durable.adopt(rebuilt, self._exclusions, durable.retracted + self._newly_retracted)
         durable.note_derivations(self._derivations)
+        if self._judged:
+            durable.replace_log(self._judged.blocks)
         return {
             "replayed": self._replay.state.tally.next_id,
             "retracted": self._newly_retracted,
@@ -115,7 +126,7 @@ class Rebuild:
         durable, start, done = self._durable, 0, 0
         while True:
             durable.note_rebuilding(done)
-            block = self._store.read_log(durable.name, start, _READ_BYTES, payloads=False)
+            block = self._read(start, _READ_BYTES, payloads=False)
             logged, end = _NO_ENTRIES, None
             if block is not None:
                 logged, end = Entries(block.ids, block.points, block.violations), block.end_id
@@ -133,6 +144,11 @@ class Rebuild:
                 return
             start = end
             yield None
+
+    def _read(self, start: int, most_bytes: int, payloads: bool) -> Block | None:
+        if self._judged:
+            return self._judged.read(start)
+        return self._store.read_log(self._durable.name, start, most_bytes, payloads=payloads)
 
     def _exclude(self, ids: Ids, block: Block | None) -> Mask:
         """Note and mark those of these evaluations that the rebuilt archive leaves out."""
@@ -158,7 +174,7 @@ class Rebuild:
     def _admit(self, first_id: int, objectives: int) -> None:
         """The log has other numbers of objectives, if a retraction once left the number open."""
         held = self._durable.archive.state.objectives or self._replay.state.objectives
-        if held not in (None, objectives):
+        if held not in (None, objectives) and not self._judged:
             owner = "the archive" if self._durable.status["objectives"] else "an earlier one"
             raise InputError(
                 f"evaluation {first_id} has {objectives} objectives, and {owner} has {held}; "
@@ -230,6 +246,8 @@ class Rebuild:
         yield from in_slices(
             self._context, self._durable, take_slice, lambda: state.move_due_in is batch
         )
+        if self._judged:
+            self._judged.note_outcomes(entries.ids, batch.codes)
         if self._settings.capacity is None:
             check_unbounded_size(state.size, self._context.limits)
 
@@ -259,7 +277,8 @@ class Rebuild:
             progress["least_violating"], payloads = least | {"payload": payloads[0]}, []
         progress["counts"] = self._counts(old.counts)
         progress["stretch"] = old.stretch + 1
-        progress["label"] = self._retraction.describe() if self._retraction else "rebuilt"
+        label = "judged anew" if self._judged else "rebuilt"
+        progress["label"] = self._retraction.describe() if self._retraction else label
         # Removed and dropped evaluations fix the number of objectives too. Retracted ones do not.
         if self._received() and progress["objectives"] is None:
             progress["objectives"] = self._durable.archive.state.objectives
@@ -272,7 +291,7 @@ class Rebuild:
         missing, limits = np.setdiff1d(ids, old_members.ids), self._context.limits
         total = sum(len(known.get(member) or b"") for member in ids.tolist())
         while len(missing):
-            block = self._store.read_log(self._durable.name, missing.item(0), 1, payloads=True)
+            block = self._read(missing.item(0), 1, payloads=True)
             assert block is not None
             block = block.only(np.isin(block.ids, missing[missing < block.end_id]))
             known.update(zip(block.ids.tolist(), block.payloads, strict=True))

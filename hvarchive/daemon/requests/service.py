@@ -21,6 +21,7 @@ from typing import Any
 
 from hvarchive.daemon.context import Context, Envelope, Request
 from hvarchive.daemon.diagnostics import RateLimitedLog
+from hvarchive.daemon.requests import old_studies
 from hvarchive.daemon.requests.backlog import Backlog
 from hvarchive.daemon.requests.backups import Backups
 from hvarchive.daemon.requests.catalog import Catalog
@@ -29,7 +30,7 @@ from hvarchive.daemon.requests.paging import Pager
 from hvarchive.daemon.requests.queue import ArchiveQueue, as_refusal
 from hvarchive.daemon.state.durable import without_payload
 from hvarchive.daemon.state.history import measuring_effort
-from hvarchive.errors import AccessError, HvarchiveError, ProtocolError, StorageError
+from hvarchive.errors import AccessError, HvarchiveError, InputError, ProtocolError, StorageError
 from hvarchive.protocol.codec import (
     BUSY,
     VERSION,
@@ -86,6 +87,8 @@ class Service:
             "workers": lambda request: {
                 "workers": self._queue_of(request).durable.workers.to_wire()
             },
+            "study": lambda request: self._queue_of(request).durable.study.to_wire(),
+            "lease": self._lease,
             "page": lambda request: self._pages.later(request.message),
             "backup": self._backup,
             "create": self._create,
@@ -154,6 +157,8 @@ class Service:
     def _check_role(self, message: Message, role: Role | None, needed: Role) -> None:
         if role is None:
             raise AccessError("this key is revoked. Get another with `hvarchive keys add`.")
+        if message["op"] == "create":
+            _refuse_old_run(message)
         # Workers may each declare their archive, which changes nothing once it exists.
         if message["op"] != "create" or _archive_name(message) not in self.catalog.queues:
             raise AccessError(
@@ -273,7 +278,7 @@ class Service:
         return self.catalog.find(_archive_name(request.message))
 
     def _status(self, queue: ArchiveQueue) -> Message:
-        return queue.durable.status | {"push_latency": queue.latency.to_wire()}
+        return queue.durable.study_status() | {"push_latency": queue.latency.to_wire()}
 
     def _hello(self, request: Request) -> Message:
         return {
@@ -289,11 +294,16 @@ class Service:
         queues = sorted(self.catalog.queues.items())
         return {"archives": [without_payload(self._status(queue)) for _, queue in queues]}
 
+    def _lease(self, request: Request) -> Message:
+        durable = self._queue_of(request).durable
+        return durable.leases.renew(request.message, durable.study, durable.status["received"])
+
     def _backup(self, request: Request) -> Message:
         return self._backups.part(request.message["token"], request.message["start"])
 
     def _create(self, request: Request) -> Message:
         name = _archive_name(request.message)
+        _refuse_old_run(request.message)
         created = self.catalog.create(name, request.message.get("settings") or {})
         self.welcome()
         return {"created": created, "status": self._status(self.catalog.find(name))}
@@ -310,6 +320,11 @@ class Service:
             self._finish(waiting, self.catalog.unknown(name))
         self._publish(name, "deleted", {"uid": queue.durable.uid})
         return {"deleted": True}
+
+
+def _refuse_old_run(creation: Message) -> None:
+    if old_studies.study_of(_archive_name(creation), creation.get("settings") or {}) is not None:
+        raise InputError(old_studies.UPGRADE)
 
 
 def _archive_name(message: Message) -> str:

@@ -20,9 +20,11 @@ from hvarchive.daemon.context import Context
 from hvarchive.daemon.state.derivations import DERIVATIONS_RECORD, Derivation, read_derivations
 from hvarchive.daemon.state.exclusions import REMOVED, Exclusions
 from hvarchive.daemon.state.history import History, Sample
+from hvarchive.daemon.state.leases import Leases
 from hvarchive.daemon.state.pending import PendingChange, PreparedMembers
 from hvarchive.daemon.state.resends import ResendRecords, Ticket
 from hvarchive.daemon.state.statistics import Workers
+from hvarchive.daemon.state.study import StudyRecord
 from hvarchive.engines.base import ACCEPTED
 from hvarchive.errors import InputError
 from hvarchive.protocol.arrays import pack_doubles, pack_ids, pack_point, unpack_points
@@ -66,6 +68,8 @@ class DurableArchive:
         self._unsaved: Records = {}
         self.resends = ResendRecords(records, self._unsaved, context.limits.clients)
         self.workers = Workers(records, self._unsaved)
+        self.study = StudyRecord(records, self._unsaved)
+        self.leases = Leases(self.study.facts.workers, context.monotonic)
         sample = None if latest is None else Sample(*latest)
         if sample is not None and sample.size != len(stored.members):
             raise ValueError(f"{len(stored.members)} of its {sample.size} members are there")
@@ -174,6 +178,7 @@ class DurableArchive:
 
     def note_reset(self) -> None:
         self.workers.clear()
+        self.study.clear_results()
         self._improved_at, self._pending.erases_log = None, True
         self._replace_exclusions(Exclusions({}), 0)
         self.note_derivations([])
@@ -202,6 +207,10 @@ class DurableArchive:
         self.archive, self._pending.is_rebuild = rebuilt, True
         self._replace_exclusions(exclusions, retracted)
 
+    def replace_log(self, blocks: list[Block]) -> None:
+        """Follow `adopt`, if the rebuilt archive came from other entries than the stored ones."""
+        self._pending.new_log = blocks
+
     def _replace_exclusions(self, exclusions: Exclusions, retracted: int) -> None:
         self._unsaved |= dict.fromkeys(self.exclusions.records) | exclusions.records
         self.exclusions = exclusions
@@ -221,6 +230,10 @@ class DurableArchive:
         self._pending.is_due, self._pending.is_midway = True, False
         if ticket is not None:
             self.resends.note(ticket, answer, self._context.wall_time())
+
+    def study_status(self) -> Message:
+        """Return the status with what changes between commits."""
+        return self.status | {"study": self.leases.status(self.study)}
 
     def declare(self, **settings: Any) -> Change:
         """Remember settings as the configured ones, and return the change that stores that."""
@@ -251,14 +264,13 @@ class DurableArchive:
         records = self._unsaved | {"state": (archive.progress(), self._improved_at, sample)}
         self._unsaved.clear()
 
-        joined, left = self._take_members_changes(pending.is_rebuild)
+        joined, left = self._take_members_changes(pending)
         ids, points = joined.ids.tolist(), pack_doubles(joined.points)
         payloads = joined.payloads if any(joined.payloads) else None
         self._members.update(ids, payloads, left)
-        logged = None
-        if pending.logged:
-            most_bytes = self._context.limits.log_bytes
-            logged = LogAppend(join_blocks(pending.logged), most_bytes, self._members.payload_sizes)
+        bounds = self._context.limits.log_bytes, self._members.payload_sizes
+        logged = LogAppend(join_blocks(pending.logged), *bounds) if pending.logged else None
+        new_log = [LogAppend(block, *bounds) for block in pending.new_log or ()]
         change = Change(
             self.name,
             records,
@@ -269,6 +281,7 @@ class DurableArchive:
             logged=logged,
             erases_log=pending.erases_log,
             is_rebuild=pending.is_rebuild,
+            new_log=new_log or None,
         )
         update: Message = {"status": without_payload(status)}
         if not pending.is_rebuild and len(points) + 9 * (len(ids) + len(left)) <= MAX_UPDATE_BYTES:
@@ -298,11 +311,13 @@ class DurableArchive:
             self.history.keep_front(status, lambda: self.archive.points)
         return sample
 
-    def _take_members_changes(self, is_rebuild: bool) -> tuple[Members, list[int]]:
-        if not is_rebuild:
+    def _take_members_changes(self, pending: PendingChange) -> tuple[Members, list[int]]:
+        if not pending.is_rebuild:
             changes = self.archive.take_changes()
             return changes.joined, changes.left
         ids, old_ids = self.archive.ids, np.fromiter(self._members.payload_sizes, np.int64)
+        if pending.new_log is not None:
+            return self.archive.members(), old_ids.tolist()
         return self.archive.members(np.setdiff1d(ids, old_ids)), np.setdiff1d(old_ids, ids).tolist()
 
     def _read_status(self, updated_at: float) -> Message:

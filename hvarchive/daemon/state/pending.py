@@ -16,6 +16,8 @@ class PendingChange:
     is_midway: bool = False
     erases_log: bool = False
     is_rebuild: bool = False
+    # The whole log, if a new question has changed its entries.
+    new_log: list[Block] | None = None
     logged: list[Block] = field(default_factory=list)
     payload_bytes: int = 0
     # The hypervolumes of the history's fronts, if the reference has moved.

@@ -62,6 +62,12 @@ class Range:
         whole = float(round(steps))
         return whole if abs(steps - whole) < 1e-6 or self.to_value(whole) == number else steps
 
+    def allows(self, value: object) -> bool:
+        number = self.to_number(value)
+        if self.step:
+            return number.is_integer() and 0 <= number < (self.count or 0)
+        return self.low <= number <= self.high
+
     def to_value(self, number: float) -> Any:
         value = self.low + number * self.step if self.step else number
         if self.integer:
@@ -119,6 +125,9 @@ class Choice:
             return self._ranks.get(_identity(value), math.nan)
         except TypeError:
             return math.nan
+
+    def allows(self, value: object) -> bool:
+        return not math.isnan(self.to_number(value))
 
     def to_value(self, number: float) -> Any:
         return self._ranked[int(number)]

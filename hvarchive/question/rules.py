@@ -19,7 +19,7 @@ from hvarchive.arrays import Floats, Mask
 from hvarchive.constraints import split_comparison
 from hvarchive.errors import InputError
 from hvarchive.names import listing
-from hvarchive.optimizer.variables import MOST_DIGITS, Choice, Variables
+from hvarchive.question.variables import MOST_DIGITS, Choice, Variables
 
 Check = Callable[[dict[str, Any]], object]
 
@@ -137,7 +137,7 @@ class Rules:
 def read_rules(given: Any, variables: Variables) -> Rules:
     """Check the form of texts and functions, which come in a list or by name.
 
-    >>> from hvarchive.optimizer.variables import read_variables
+    >>> from hvarchive.question.variables import read_variables
     >>> rules = read_rules({"hollow": "2 * a < b"}, read_variables({"a": (0, 9), "b": (0, 9)}))
     >>> rules.broken_by({"a": 1, "b": 3}), rules.broken_by({"a": 2, "b": 3})
     ([], ['hollow'])
