@@ -6,7 +6,7 @@ from typing import TYPE_CHECKING, Any
 
 from hvarchive.cli.values import format_point
 from hvarchive.names import default_names
-from hvarchive.text import printable
+from hvarchive.text import design_text, duration_text, printable
 
 if TYPE_CHECKING:
     from hvarchive.client.results import Status
@@ -68,6 +68,8 @@ def status_rows(status: "Status", daemon: str | None = None) -> list[tuple[str, 
         "normalized": status.normalized_hypervolume,
         "size": size_text(status),
         "received": f"{status.received}: {counts}" if counts else 0,
+        "study": status.study and _study(status.study, status.received),
+        **_running(status.study or {}),
         "objectives": ", ".join(_objectives(status)) or "given by the first point",
         "reference": _reference(status),
         "penalties": f"{status.penalties} points had a penalty value, which is kept outside"
@@ -113,6 +115,27 @@ def _log(log: dict[str, int]) -> str:
     room = f"{log['bytes'] / 2**20:.3g} of {log['most_bytes'] / 2**20:.6g} MiB"
     notes = [f"{log[name]} {name}" for name in ("retracted", "dropped") if log[name]]
     return "; ".join([f"{log['entries']} evaluations in {room}", *notes])
+
+
+def _study(study: dict[str, Any], received: int) -> str:
+    budget, left = study["budget"], study["seconds_left"]
+    counts = {"queued": "waiting for a run", "by_hand": "being tried by hand"}
+    counts["set_aside"] = "set aside for lack of a result"
+    parts = [
+        f"{received} done" if budget is None else f"{received} of a budget of {budget} done",
+        "" if left is None else f"about {duration_text(left)} left",
+        f"{study['under_way']} running" if study["runs"] else "no run is active",
+        *(study[name] and f"{study[name]} {words}" for name, words in counts.items()),
+    ]
+    return ", ".join(filter(None, parts))
+
+
+def _running(study: dict[str, Any]) -> dict[str, str]:
+    return {
+        f"running {number}": f"for {duration_text(each['seconds'])} in {each['run']}: "
+        + design_text(each["design"])
+        for number, each in enumerate(study.get("running", ()), 1)
+    }
 
 
 def _displacement(noted: dict[str, Any]) -> str:

@@ -11,7 +11,7 @@ from pathlib import Path
 from hvarchive.client.results import Status
 from hvarchive.study.evaluation.job import Answer
 from hvarchive.terminal import ProgressLine
-from hvarchive.text import printable
+from hvarchive.text import duration_text, printable
 
 _FAILURES_SHOWN = 5
 _STDERR_LINES = 15
@@ -99,14 +99,3 @@ def progress_text(status: Status, budget: float, under_way: int, left: float) ->
         f"hypervolume {status.hypervolume:.6g}" if status.reference else "",
     ]
     return ", ".join(filter(None, parts))
-
-
-def duration_text(seconds: float) -> str:
-    """Round a time to what a person wants to know.
-
-    >>> duration_text(42.2), duration_text(3000), duration_text(12_000)
-    ('42 s', '50 min', '3.3 h')
-    """
-    if seconds < 120:
-        return f"{seconds:.0f} s"
-    return f"{seconds / 60:.0f} min" if seconds < 7200 else f"{seconds / 3600:.1f} h"

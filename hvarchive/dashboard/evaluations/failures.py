@@ -10,6 +10,7 @@ from hvarchive.client.client import Client
 from hvarchive.client.results import Evaluations, Status
 from hvarchive.dashboard.documents import Document, payload_rows
 from hvarchive.dashboard.evaluations.summary import LogSummary
+from hvarchive.question.question import ERROR, SET_ASIDE, UNDEFINED
 from hvarchive.text import printable
 
 MOST_FAILURES = 50
@@ -72,8 +73,10 @@ def logged_details(client: Client, id: int) -> Document | None:
 
 def _reason(page: Evaluations, row: int) -> str:
     """A payload's `error` says more than that an objective is NaN."""
-    payload = page.payloads[row]
-    error = payload.get("error") if isinstance(payload, dict) else None
+    payload = page.payloads[row] if isinstance(page.payloads[row], dict) else {}
+    error = payload.get(ERROR) or payload.get(UNDEFINED)
+    if isinstance(payload.get(SET_ASIDE), str):
+        error = f"{SET_ASIDE}, since {payload[SET_ASIDE]}"
     if not (isinstance(error, str) and error.strip()):
         return invalid_reason(page.points[row].tolist(), page.violations[row])
     text = " ".join(error.split())

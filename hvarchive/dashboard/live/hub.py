@@ -97,6 +97,7 @@ class Hub:
     def _listed(self, status: Status, statuses: list[Status]) -> dict[str, object]:
         listed = {name: getattr(status, name) for name in _LISTED}
         if status.archive in self._followers:
+            listed["study"] = status.study
             others = (other for other in statuses if other is not status)
             listed["comparable"] = [
                 other.archive for other in others if not obstacle(status, other)

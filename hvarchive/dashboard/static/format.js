@@ -47,13 +47,14 @@ export function change(before, after) {
 export const isBetter = ({ direction }, value, other) =>
   direction === "max" ? value > other : value < other;
 
-export function ago(seconds) {
-  if (seconds < 2) return "just now";
-  if (seconds < 60) return `${Math.floor(seconds)} s ago`;
-  if (seconds < 3600) return `${Math.floor(seconds / 60)} min ago`;
-  if (seconds < 172800) return `${Math.floor(seconds / 3600)} h ago`;
-  return `${Math.floor(seconds / 86400)} days ago`;
+export function duration(seconds) {
+  if (seconds < 60) return `${Math.floor(seconds)} s`;
+  if (seconds < 3600) return `${Math.floor(seconds / 60)} min`;
+  if (seconds < 172800) return `${Math.floor(seconds / 3600)} h`;
+  return `${Math.floor(seconds / 86400)} days`;
 }
+
+export const ago = (seconds) => (seconds < 2 ? "just now" : `${duration(seconds)} ago`);
 
 const moments = new Intl.DateTimeFormat(undefined, {
   month: "short",

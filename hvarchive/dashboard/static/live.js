@@ -64,25 +64,25 @@ function release() {
 
 /**
  * Keeps `state[key]` up with an answer from the log, which the server reads only when asked.
- * `route()` is false while the answer is not wanted, and `mark()` changes when it is out of date.
+ * `route()` is false while the answer is not wanted, and `version()` changes when it is out of date.
  */
-function follow(key, keys, route, mark) {
-  let [asked, answeredMark, dueAt, isAsking] = [null, null, 0, false];
+function follow(key, keys, route, version) {
+  let [asked, answeredVersion, dueAt, isAsking] = [null, null, 0, false];
   const wanted = () => route() && path("page", route());
   async function refresh() {
     const url = wanted();
-    if (url !== asked) [asked, answeredMark, dueAt] = [url, null, 0];
-    const isFirst = answeredMark === null;
+    if (url !== asked) [asked, answeredVersion, dueAt] = [url, null, 0];
+    const isFirst = answeredVersion === null;
     const isStale =
-      isFirst || state[key]?.progress < 1 || (mark() !== answeredMark && !state.isPaused);
+      isFirst || state[key]?.progress < 1 || (version() !== answeredVersion && !state.isPaused);
     if (!url || !isStale || isAsking || document.hidden || performance.now() < dueAt) return;
     isAsking = true;
-    const [askedMark, answer] = [mark(), await get(url).catch(() => null)];
+    const [askedVersion, answer] = [version(), await get(url).catch(() => null)];
     isAsking = false;
     if (url !== wanted()) return;
     dueAt = performance.now() + (answer?.is_reading ? READ_ON_MS : REFRESH_MS);
     if (!answer) return;
-    answeredMark = askedMark;
+    answeredVersion = askedVersion;
     (isFirst ? choose : receive)({ [key]: answer });
   }
   addView(["archive", ...keys], refresh);
@@ -90,6 +90,7 @@ function follow(key, keys, route, mark) {
 }
 
 const listed = (name) => state.overview.archives.find(({ archive }) => archive === name);
+const versionOf = (archive) => `${archive?.uid}/${archive?.sequence}`;
 
 function followLog() {
   const isUp = () => state.status && state.overview && !state.isCutOff && !state.overview.problem;
@@ -111,7 +112,7 @@ function followLog() {
     "comparison",
     ["compared"],
     () => isUp() && others().size > 0 && `comparison?${others()}`,
-    () => JSON.stringify([state.archive, ...overlaid()].map(listed)),
+    () => String([state.archive, ...overlaid()].map(listed).map(versionOf)),
   );
 }
 

@@ -13,6 +13,7 @@ import { startPick } from "./panels/pick.js";
 import { startReplay } from "./panels/replay.js";
 import { startResting } from "./plots/rest.js";
 import { startSideBySide } from "./panels/side-by-side.js";
+import { startStudy } from "./panels/study.js";
 import { startTheme } from "./theme.js";
 import { startWorkers } from "./panels/workers.js";
 
@@ -28,6 +29,7 @@ startMembers(source);
 startMember(source);
 startSideBySide();
 startPick(source);
+startStudy();
 startFailures();
 startWorkers();
 startReplay(source);
