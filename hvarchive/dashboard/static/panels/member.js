@@ -22,11 +22,13 @@ function absence(front, details) {
   return state.earlierFront ? "It was not a member at this moment." : "It has left the archive.";
 }
 
+const basisOf = ({ uid, objectives, names }) => JSON.stringify([uid, objectives, names]);
+
 function drawValues() {
   const front = shownFront();
-  // In a new archive of the same name an id means another point, and a reset may change the axes.
-  if (front && `${front.uid}/${front.objectives}` !== basis) {
-    basis = `${front.uid}/${front.objectives}`;
+  // In a new archive of the same name an id means another point, and the axes may change too.
+  if (front && basisOf(front) !== basis) {
+    basis = basisOf(front);
     choose({ selected: null, brushes: {}, pinned: [], choice: null, weights: null, limits: [] });
   }
   const { selected } = state;
