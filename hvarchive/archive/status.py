@@ -26,7 +26,7 @@ def _listed(values: tuple[Any, ...] | None) -> list[Any] | None:
     return None if values is None else list(values)
 
 
-def _engine_class(state: "ArchiveState") -> type[Engine]:
+def engine_kind(state: "ArchiveState") -> type[Engine]:
     if state.engine is not None and state.reference is not None:
         return type(state.engine)
     return engine_class(state.settings.engine, state.objectives or 1, state.settings.exact)
@@ -99,7 +99,7 @@ class ArchiveStatus:
 
     hypervolume: float = field(metadata=_read(lambda state: state.volume))
     normalized_hypervolume: float | None = field(metadata=_read(_normalized_volume))
-    is_estimate: bool = field(metadata=_read(lambda state: _engine_class(state).is_estimate))
+    is_estimate: bool = field(metadata=_read(lambda state: engine_kind(state).is_estimate))
     standard_error: float = field(
         metadata=_read(lambda state: 0.0 if state.engine is None else state.engine.standard_error())
     )
@@ -120,7 +120,7 @@ class ArchiveStatus:
     )
     ideal: list[float] | None = field(metadata=_read(lambda state: _listed(state.settings.ideal)))
     target: float | None = field(metadata=_read(lambda state: state.settings.target))
-    engine: str = field(metadata=_read(lambda state: _engine_class(state).name))
+    engine: str = field(metadata=_read(lambda state: engine_kind(state).name))
     keep_extremes: bool = field(metadata=_read(lambda state: state.settings.keep_extremes))
     received: int = field(metadata=_read(lambda state: sum(state.tally.counts)))
     counts: dict[str, int] = field(

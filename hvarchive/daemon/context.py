@@ -36,6 +36,8 @@ class Context:
     new_token: Callable[[], str] = lambda: secrets.token_hex(8)
     # Runs work that cannot be sliced, away from the loop.
     offload: Callable[[Callable[[], Any]], Future[Any]] = run_now
+    # Without any, no update is put together.
+    has_subscribers: Callable[[], bool] = lambda: True
     slice_effort: int = 4_000_000
     turn_seconds: float = 0.01
 

@@ -56,7 +56,13 @@ def serve(
         endpoints = sockets.endpoints()
         note_user(config.data_dir, local_endpoint(str(endpoints["bind"])), config.keys is not None)
         flags = f" --data-dir {shlex.quote(str(config.data_dir))}" if is_passing else ""
-        context = Context(config.limits, endpoints, flags, offload=waker.offload)
+        context = Context(
+            config.limits,
+            endpoints,
+            flags,
+            offload=waker.offload,
+            has_subscribers=sockets.has_subscribers,
+        )
         service = Service(store, config.archives, context)
         for name, queue in sorted(service.catalog.queues.items()):
             summary = "archive %s: %d members, %d received, engine %s"

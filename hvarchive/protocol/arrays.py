@@ -35,6 +35,10 @@ def pack_vectors(vectors: Iterable[Floats | None]) -> list[bytes | None] | None:
     return packed if any(packed) else None
 
 
+def pack_violations(violations: Floats | None) -> bytes:
+    return pack_doubles(violations) if violations is not None and violations.any() else b""
+
+
 def unpack_vectors(packed: Sequence[bytes | None]) -> Floats:
     """Return a row for each point, filled up with NaN to the length of the longest."""
     width = max(map(len, filter(None, packed)), default=0)

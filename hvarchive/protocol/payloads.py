@@ -189,6 +189,13 @@ def split_payloads(joined: bytes, count: int, limits: Limits) -> PackedPayloads:
 
 
 def _check_one_array(joined: bytes) -> None:
+    if not may_nest_deeper(joined, MAX_PAYLOAD_DEPTH):
+        # Building a short value is quicker than making a parser. What this refuses gets that.
+        try:
+            if type(msgpack.unpackb(joined)) is list:
+                return
+        except (ValueError, TypeError, OverflowError, msgpack.UnpackException):
+            pass
     try:
         parser = shallow_parser(joined, MAX_PAYLOAD_DEPTH + 1)
         parser.skip()

@@ -19,7 +19,9 @@ from hvarchive.protocol.arrays import (
 from hvarchive.protocol.codec import encode
 from hvarchive.protocol.payloads import NIL, PackedPayloads
 
-_pack_length, _pack_time = struct.Struct("<q").pack, struct.Struct("<d").pack
+# The id of its first evaluation; its outcomes, points, violations, constraints and payloads, all as
+# in a `Block`; its time; and its worker.
+LoggedPush = tuple[int, bytes, bytes, bytes, bytes, bytes, float, str]
 
 
 class Block(NamedTuple):
@@ -43,33 +45,32 @@ class Block(NamedTuple):
     packed_payloads: bytes = b""
 
     @classmethod
-    def of_push(
-        cls,
-        first_id: int,
-        outcomes: bytes,
-        points: bytes,
-        violations: Floats | None,
-        payloads: bytes,
-        time: float,
-        worker: str,
-        constraints: Sequence[bytes | None] | None = None,
-    ) -> Self:
+    def of_pushes(cls, pushes: Sequence[LoggedPush]) -> Self:
+        """The pushes must follow each other without a gap in their ids."""
+        first_ids, outcomes, points, violations, constraints, payloads, times, workers = zip(
+            *pushes, strict=True
+        )
+        counts = list(map(len, outcomes))
         return cls(
-            first_id,
+            first_ids[0],
             b"",
-            outcomes,
-            points,
-            b"" if violations is None or not violations.any() else pack_doubles(violations),
-            _pack_length(len(outcomes)),
-            _pack_time(time),
-            encode(worker),
-            b"".join(map(encode, constraints or ())),
-            payloads,
+            b"".join(outcomes),
+            b"".join(points),
+            _joined(violations, bytes(8), counts),
+            struct.pack(f"<{len(counts)}q", *counts),
+            struct.pack(f"<{len(counts)}d", *times),
+            b"".join(map(encode, workers)),
+            _joined(constraints, NIL, counts),
+            _joined(payloads, NIL, counts),
         )
 
     @property
     def size(self) -> int:
         return len(self.outcomes)
+
+    @property
+    def byte_count(self) -> int:
+        return sum(map(len, self[1:]))
 
     @property
     def end_id(self) -> int:
@@ -156,16 +157,27 @@ def join_alike(blocks: Sequence[Block]) -> list[Block]:
 def join_blocks(blocks: Sequence[Block]) -> Block:
     if len(blocks) == 1:
         return blocks[0]
-    _, ids, outcomes, points, violations, *pushes, constraints, payloads = zip(*blocks, strict=True)
-    first_id, joined = blocks[0].first_id, b"".join(outcomes)
-    has_gaps = any(ids) or blocks[-1].end_id - first_id != len(joined)
-    if has_gaps:
+    _, ids, outcomes, points, violations, *rest = zip(*blocks, strict=True)
+    lengths, times, workers, constraints, payloads = rest
+    first_id, counts = blocks[0].first_id, list(map(len, outcomes))
+    if any(ids) or blocks[-1].end_id - first_id != sum(counts):
         ids = tuple(pack_ids(block.ids) for block in blocks)
-    if any(violations):
-        violations = tuple(block.packed_violations or bytes(8 * block.size) for block in blocks)
-    if any(constraints) and not all(constraints):
-        constraints = tuple(block.packed_constraints or NIL * block.size for block in blocks)
-    if any(payloads) and not all(payloads):
-        payloads = tuple(block.packed_payloads or NIL * block.size for block in blocks)
-    columns = map(b"".join, (points, violations, *pushes, constraints, payloads))
-    return Block(first_id, b"".join(ids), joined, *columns)
+    return Block(
+        first_id,
+        b"".join(ids),
+        b"".join(outcomes),
+        b"".join(points),
+        _joined(violations, bytes(8), counts),
+        b"".join(lengths),
+        b"".join(times),
+        b"".join(workers),
+        _joined(constraints, NIL, counts),
+        _joined(payloads, NIL, counts),
+    )
+
+
+def _joined(parts: Sequence[bytes], blank: bytes, counts: Sequence[int]) -> bytes:
+    """Join the parts of a column that is left empty where no evaluation has a value."""
+    if any(parts) and not all(parts):
+        parts = [part or blank * count for part, count in zip(parts, counts, strict=True)]
+    return b"".join(parts)

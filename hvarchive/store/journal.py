@@ -2,12 +2,13 @@
 
 from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import dataclass, field
-from typing import Any, NamedTuple
+from typing import Any, Literal, NamedTuple
 
 from hvarchive.archive.recording import net_of
 from hvarchive.arrays import Ids
 from hvarchive.protocol.arrays import unpack_ids
-from hvarchive.store.log import LogAppend
+from hvarchive.store.blocks import Block
+from hvarchive.store.log import LogAppend, RecentBlocks
 
 Records = dict[str, Any]
 MemberRow = tuple[int, bytes, bytes | None]
@@ -26,6 +27,8 @@ class Change(NamedTuple):
     joined_payloads: list[bytes | None] | None = None
     left_ids: bytes = b""
     deleted: bool = False
+    # Evaluations that wait in the journal, or False once those that waited have left it.
+    recent: Block | Literal[False] | None = None
     # The journal holds none of the following.
     logged: LogAppend | None = None
     erases_log: bool = False
@@ -41,8 +44,14 @@ class Change(NamedTuple):
     def is_erasure(self) -> bool:
         return self.deleted or self.erases_log
 
+    def with_log_in_journal(self) -> "Change":
+        assert self.logged is not None
+        return Change._make((*self[: _JOURNAL_FIELDS - 1], self.logged.block, *_OUTSIDE_JOURNAL))
+
     def journal_entry(self) -> tuple[Any, ...]:
-        return self[:2] if self.is_rebuild else self[:_JOURNAL_FIELDS]
+        if self.is_rebuild:
+            return Change(self.archive, self.records, recent=self.recent)[:_JOURNAL_FIELDS]
+        return self[:_JOURNAL_FIELDS]
 
     def joined(self, rows: Iterable[int]) -> Iterator[MemberRow]:
         ids, points, payloads = (
@@ -58,6 +67,7 @@ class Change(NamedTuple):
 
 
 _JOURNAL_FIELDS = Change._fields.index("logged")
+_OUTSIDE_JOURNAL = Change("", {})[_JOURNAL_FIELDS:]
 
 
 @dataclass
@@ -66,14 +76,20 @@ class NetChange:
 
     erased: bool = False
     records: Records = field(default_factory=dict)
+    recent: RecentBlocks = field(default_factory=RecentBlocks)
     _joins: list[Change] = field(default_factory=list)
     _departures: list[bytes] = field(default_factory=list)
 
     def add(self, change: Change) -> None:
         self.records.update(change.records)
-        self._departures.append(change.left_ids)
-        if change.joined_ids:
-            self._joins.append(change)
+        if change.recent:
+            self.recent.add(Block._make(change.recent))
+        elif change.recent is False:
+            self.recent = RecentBlocks()
+        if not change.is_rebuild:
+            self._departures.append(change.left_ids)
+            if change.joined_ids:
+                self._joins.append(change._replace(logged=None) if change.logged else change)
 
     def left(self) -> list[int]:
         """Return the ids of the members that were there before these changes, and are no more."""
@@ -93,10 +109,8 @@ class NetChange:
         return unpack_ids(joined), unpack_ids(b"".join(self._departures))
 
 
-def net_changes(changes: Iterable[Change]) -> dict[str, NetChange]:
-    net: dict[str, NetChange] = {}
+def add_changes(net: dict[str, NetChange], changes: Iterable[Change]) -> None:
     for change in changes:
         if change.deleted or change.archive not in net:
             net[change.archive] = NetChange(erased=change.deleted)
         net[change.archive].add(change)
-    return net

@@ -1,14 +1,17 @@
 """The log of evaluations: a table of blocks, each written in the transaction of its commit.
 
-Nothing of it is read at start-up or held in memory but its totals. Small blocks are merged now and
-then. `thinning.py` keeps it within its size.
+Small pushes first gather in the journal, whose row their commit writes anyway, and go to the table
+as one block. Nothing else of the log is read at start-up or held in memory but its totals.
+`thinning.py` keeps it within its size.
 """
 
 import logging
 import sqlite3
-from collections.abc import Container, Iterator
+from bisect import bisect_right
+from collections.abc import Container, Iterator, Sequence
 from contextlib import closing
-from dataclasses import dataclass
+from dataclasses import dataclass, field
+from operator import attrgetter
 from typing import NamedTuple
 
 import msgpack
@@ -17,14 +20,14 @@ from hvarchive.protocol.limits import KIB, MIB
 from hvarchive.store.blocks import Block, join_alike
 from hvarchive.store.checksums import checksum
 
-MERGE_AT_BLOCKS = 256
 # Blocks of this size are not worth writing again to be merged.
 LARGE_BYTES = 16 * KIB
 # The log is read and rewritten in steps of this size at most.
 STEP_BYTES = MIB
 END_ID = 2**63 - 1
 
-_ROW_OVERHEAD_BYTES = 64
+# About what a row and its framing take beyond a block's columns.
+_ROW_OVERHEAD_BYTES, _FRAMING_BYTES = 64, 48
 
 log = logging.getLogger(__name__)
 
@@ -35,9 +38,6 @@ class LogTotals:
 
     entries: int = 0
     bytes: int = 0
-    unmerged_id: int = 0
-    unmerged_blocks: int = 0
-    unmerged_bytes: int = 0
     whole_id: int = 0
     whole_bytes: int = 0
     with_crowded_id: int = 0
@@ -49,6 +49,25 @@ class LogAppend(NamedTuple):
     block: Block
     most_bytes: int
     members: Container[int]
+
+
+@dataclass(slots=True)
+class RecentBlocks:
+    """The end of a log, for as long as it is in the journal. `bytes` bounds its room in a row."""
+
+    blocks: list[Block] = field(default_factory=list)
+    entries: int = 0
+    bytes: int = 0
+
+    def add(self, block: Block) -> None:
+        self.bytes += block.byte_count if self.blocks else weight_of(block)
+        self.entries += block.size
+        self.blocks.append(block)
+
+
+def weight_of(block: Block) -> int:
+    """Bound the room of a block, once it has a row of its own."""
+    return _ROW_OVERHEAD_BYTES + _FRAMING_BYTES + block.byte_count
 
 
 class Row(NamedTuple):
@@ -67,25 +86,45 @@ class Row(NamedTuple):
 class ArchiveLog:
     """One archive's part of the table. Damage raises ValueError or sqlite3.Error."""
 
-    def __init__(self, connection: sqlite3.Connection, archive: str, totals: LogTotals) -> None:
+    def __init__(
+        self,
+        connection: sqlite3.Connection,
+        archive: str,
+        totals: LogTotals,
+        recent: Sequence[Block] = (),
+    ) -> None:
         self._execute, self._archive, self.totals = connection.execute, archive, totals
+        self.recent = list(recent)
 
     def read(self, start: int, most_bytes: int, *, payloads: bool) -> Block | None:
         """Return the next evaluations from the id `start` on, or None at the end."""
-        (first_id,) = self._execute(
-            "SELECT coalesce(max(first_id), 0) FROM log WHERE archive = ? AND first_id <= ?",
-            (self._archive, start),
-        ).fetchone()
-        while rows := self.rows(first_id, END_ID, most_bytes, payloads):
-            block = join_alike([self.block(row) for row in rows])[0]
+        blocks: list[Block] = []
+        for block in self._blocks_from(start, most_bytes, payloads):
             if block.end_id > start:
-                return block if block.first_id >= start else block.only(block.ids >= start)
-            first_id = block.end_id
-        return None
+                blocks.append(block)
+                if (most_bytes := most_bytes - weight_of(block)) <= 0:
+                    break
+        if not blocks:
+            return None
+        block = join_alike(blocks)[0]
+        return block if block.first_id >= start else block.only(block.ids >= start)
+
+    def _blocks_from(self, start: int, most_bytes: int, payloads: bool) -> Iterator[Block]:
+        if not self.recent or start < self.recent[0].first_id:
+            (first_id,) = self._execute(
+                "SELECT coalesce(max(first_id), 0) FROM log WHERE archive = ? AND first_id <= ?",
+                (self._archive, start),
+            ).fetchone()
+            while rows := self.rows(first_id, END_ID, most_bytes, payloads):
+                yield from map(self.block, rows)
+                first_id = rows[-1].first_id + 1
+        for block in self.recent[bisect_right(self.recent, start, key=attrgetter("end_id")) :]:
+            yield block if payloads else block._replace(packed_payloads=b"")
 
     def check(self) -> None:
         """Read all of it, and raise unless it is whole."""
         entries = sum(block.size for block in self.blocks())
+        entries -= sum(block.size for block in self.recent)
         if entries != self.totals.entries:
             raise ValueError(
                 f"the log of {self._archive} has {entries} of its {self.totals.entries} entries"
@@ -99,7 +138,7 @@ class ArchiveLog:
 
     def erase(self) -> None:
         self._execute("DELETE FROM log WHERE archive = ?", (self._archive,))
-        self.totals = LogTotals()
+        self.totals, self.recent = LogTotals(), []
 
     def shed(self, count: int) -> None:
         """Drop so many of the oldest blocks, without reading them."""
@@ -114,17 +153,14 @@ class ArchiveLog:
     def has_blocks(self) -> bool:
         return bool(self.rows(0, END_ID, 1, payloads=False))
 
-    def append(self, block: Block, step_bytes: int) -> int:
-        """Return the bytes added. Merged blocks stay small beside `step_bytes`."""
-        totals, added = self.totals, self._insert(block)
-        totals.unmerged_blocks += 1
-        totals.unmerged_bytes += added
-        if totals.unmerged_blocks >= MERGE_AT_BLOCKS or 4 * totals.unmerged_bytes >= step_bytes:
-            if totals.unmerged_bytes < LARGE_BYTES * totals.unmerged_blocks:
-                rows = self.rows(max(totals.unmerged_id, totals.whole_id), END_ID, END_ID)
-                self.replace(rows, self.sound_blocks(rows))
-            totals.unmerged_id, totals.unmerged_blocks, totals.unmerged_bytes = block.end_id, 0, 0
-        return added
+    def append(self, block: Block) -> int:
+        """Move the recent blocks to the table, followed by this one. Return the bytes added."""
+        is_large = block.byte_count >= LARGE_BYTES
+        blocks = (
+            [*join_alike(self.recent), block] if is_large else join_alike([*self.recent, block])
+        )
+        self.recent = []
+        return sum(map(self._insert, blocks))
 
     def sound_blocks(self, rows: list[Row]) -> list[Block]:
         """Join the rows that pass their checksums. Damage to the log must not stop the pushes."""

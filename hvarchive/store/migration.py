@@ -47,6 +47,8 @@ def _blocks(members: list[MemberRow], now: float) -> Iterator[Block]:
             ids, points, payloads = zip(*members[start:stop], strict=True)
             outcomes = bytes([ACCEPTED]) * len(ids)
             packed = b"".join(payload or NIL for payload in payloads)
-            block = Block.of_push(ids[0], outcomes, b"".join(points), None, packed, now, "")
+            block = Block.of_pushes(
+                [(ids[0], outcomes, b"".join(points), b"", b"", packed, now, "")]
+            )
             yield block._replace(packed_ids=pack_ids(list(ids)))
             start, weight = stop, 0

@@ -17,7 +17,7 @@ from hvarchive.protocol.limits import KIB, MIB
 
 RESERVE_NAME = "reserve"
 
-_SPARE_BYTES, _GROWTH_BYTES = 512 * KIB, 64 * KIB
+_SPARE_BYTES, _GROWTH_BYTES, _SPLIT_BYTES = 512 * KIB, 64 * KIB, 64
 _STEP_BYTES = 8 * MIB
 _INCREMENTAL = 2
 _SHORTAGES = (sqlite3.SQLITE_FULL, sqlite3.SQLITE_IOERR)
@@ -50,6 +50,8 @@ class DiskSpace:
         self._step_pages = self._most_pages = _STEP_BYTES // self._page_bytes
         # The size to which the database may grow before the reserve needs another look.
         self._covered_bytes = 0
+        # How much more it could hold at the last look, and a bound on what it has taken since.
+        self._slack_bytes = self._unseen_bytes = 0
         # Whether `shrink` has work. A daemon may have been stopped in the middle of it.
         self.is_shrinking = self._pragma("freelist_count") > self._most_pages
 
@@ -58,9 +60,15 @@ class DiskSpace:
         if self._folder is None:
             return
         size = self._pragma("page_count") * self._page_bytes
+        self._slack_bytes = self._unseen_bytes = 0
+        if size > self._covered_bytes:
+            self._enlarge_reserve(self._folder, size)
         if size <= self._covered_bytes:
-            return
-        reserve, before = self._folder / RESERVE_NAME, 0
+            free_bytes = self._pragma("freelist_count") * self._page_bytes
+            self._slack_bytes = self._covered_bytes - size + free_bytes
+
+    def _enlarge_reserve(self, folder: Path, size: int) -> None:
+        reserve, before = folder / RESERVE_NAME, 0
         try:
             before = reserve.stat().st_size if reserve.exists() else 0
             database = Path(self._connection.execute("PRAGMA database_list").fetchone()[2])
@@ -69,10 +77,16 @@ class DiskSpace:
             self._covered_bytes = on_disk + held - _SPARE_BYTES
         except OSError as error:
             # What a large commit asked for in vain may still serve a small one.
-            trim_reserve(self._folder, max(_SPARE_BYTES, before))
+            trim_reserve(folder, max(_SPARE_BYTES, before))
             # Any other trouble, such as a lack of descriptors, is no reason to refuse a push.
             if error.errno in (errno.ENOSPC, errno.EDQUOT):
                 raise sqlite3.OperationalError("the disk is full") from error
+
+    def is_reserved(self, entry_bytes: int) -> bool:
+        """Tell whether the reserve is known to cover one more row of the journal, and count it."""
+        # A row may leave most of a page empty, and a few pages may split.
+        self._unseen_bytes += 2 * entry_bytes + _SPLIT_BYTES
+        return self._folder is None or self._unseen_bytes + 4 * self._page_bytes < self._slack_bytes
 
     def fit(self, work: Callable[[int], object], count: int = 1) -> int:
         """Do work that frees room, on `count` items or on as many as there is room for.
@@ -129,7 +143,7 @@ class DiskSpace:
         self._checkpoint()
 
     def _checkpoint(self) -> bool:
-        self._covered_bytes = 0
+        self._covered_bytes = self._slack_bytes = 0
         try:
             self._connection.execute("PRAGMA wal_checkpoint(TRUNCATE)").fetchall()
         except sqlite3.Error:

@@ -2,7 +2,8 @@
 
 A commit appends one row to the journal, however many members it moves, which costs a page or two.
 Now and then the journal's net effect is folded into the tables, so a member that soon left is
-never written there. The commit's evaluations go to the log in the same transaction. Loading writes
+never written there. The commit's evaluations are in that row too, or go to the log's table in the
+same transaction. Loading writes
 nothing, so it works on a full disk.
 """
 
@@ -12,6 +13,7 @@ from collections.abc import Callable, Iterable, Iterator, Sequence
 from contextlib import contextmanager
 from dataclasses import dataclass, fields
 from functools import partial
+from itertools import starmap
 from operator import attrgetter
 from pathlib import Path
 
@@ -19,12 +21,12 @@ import msgpack
 
 from hvarchive.errors import StorageError
 from hvarchive.protocol.arrays import unpack_ids
-from hvarchive.store.blocks import Block
+from hvarchive.store.blocks import Block, join_alike
 from hvarchive.store.checksums import checked, checksum, damaged
-from hvarchive.store.journal import Change, MemberRow, NetChange, Records, net_changes
-from hvarchive.store.log import ArchiveLog, LogTotals
+from hvarchive.store.journal import Change, MemberRow, NetChange, Records, add_changes
+from hvarchive.store.log import ArchiveLog, LogTotals, RecentBlocks, weight_of
 from hvarchive.store.space import DiskSpace, is_shortage
-from hvarchive.store.thinning import append_within_size
+from hvarchive.store.thinning import append_within_size, room_in_journal
 
 # The journal is folded at whichever comes first. They bound the pause that folding takes.
 FOLD_AT_COMMITS = 512
@@ -35,6 +37,8 @@ FOLD_AT_ID_BYTES = 8 * 40_000
 _FIRST_STEP = 64
 # An erasure is answered after this many steps of shrinking. The daemon does the rest between turns.
 _SHRINKING_STEPS_AT_ONCE = 8
+# More evaluations than this in one commit are not worth writing twice.
+_SMALL_BYTES = 16 * 2**10
 _LOG_RECORD = "log"
 _LOG_FIELDS = [declared.name for declared in fields(LogTotals)]
 _log_values = attrgetter(*_LOG_FIELDS)
@@ -69,7 +73,9 @@ class Store:
         self.space = DiskSpace(connection, folder)
         self._pack = msgpack.Packer().pack
         self._id_bytes = 0
+        # Those of the log's table, and the journal's net effect once it has been read.
         self._log_totals: dict[str, LogTotals] = {}
+        self._net: dict[str, NetChange] | None = None
         self.commits: int
         self.commits, self._unfolded, self._bytes = connection.execute(
             "SELECT coalesce(max(number), 0), count(*), total(length(changes)) FROM journal"
@@ -78,13 +84,18 @@ class Store:
     def commit(self, changes: Sequence[Change], first: Callable[[], None] | None = None) -> None:
         """Make all the changes durable, or raise StorageError. `first` shares the transaction."""
         try:
-            is_erasure = any(change.is_erasure for change in changes)
+            is_erasure = is_rebuild = False
+            for change in changes:
+                is_erasure, is_rebuild = (
+                    is_erasure or change.is_erasure,
+                    is_rebuild or change.is_rebuild,
+                )
             is_long = (
                 self._unfolded >= FOLD_AT_COMMITS
                 or self._bytes >= FOLD_AT_BYTES
                 or self._id_bytes >= FOLD_AT_ID_BYTES
             )
-            if (is_long and not is_erasure) or any(change.is_rebuild for change in changes):
+            if (is_long and not is_erasure) or is_rebuild:
                 self.fold()
             if is_erasure:
                 self._erase(changes)
@@ -131,7 +142,7 @@ class Store:
             if not is_shortage(error):
                 raise
         # Loading ignores the rows of members that the journal has ended, so they can go in steps.
-        for name, change in self._read_journal().items():
+        for name, change in self._journal().items():
             held = "SELECT id FROM members WHERE archive = ? ORDER BY id"
             rows = self.connection.execute(held, (name,)).fetchall() if change.erased else None
             gone, count = change.left() if rows is None else [row[0] for row in rows], _FIRST_STEP
@@ -153,27 +164,58 @@ class Store:
         first: Callable[[], None] | None = None,
         may_use_reserve: bool = False,
     ) -> None:
-        logs: dict[str, ArchiveLog] = {}
-        with self._transaction(may_use_reserve):
-            if first is not None:
-                first()
-            for change in changes:
-                self._write_outside_journal(change, logs)
-            entry = self._pack([change.journal_entry() for change in changes])
-            self._append(self.commits + 1, entry)
+        net, logs = self._journal(), dict[str, ArchiveLog]()
+        changes, needs_tables = self._routed(changes)
+        entry = b"" if needs_tables or first else self._entry(changes)
+        if entry and self.space.is_reserved(len(entry)):
+            self._append(self.commits + 1, entry)  # One statement is a transaction by itself.
+        else:
+            with self._transaction(may_use_reserve):
+                if first is not None:
+                    first()
+                changes = [self._write_outside_journal(change, logs) for change in changes]
+                self._append(self.commits + 1, entry := self._entry(changes))
         self.commits += 1
         self._on_commit(self.commits)
         self._unfolded += 1
         self._bytes += len(entry)
-        self._log_totals |= {name: log.totals for name, log in logs.items()}
+        add_changes(net, changes)
+        for name, log in logs.items():
+            self._log_totals[name] = log.totals
         for change in changes:
             self._id_bytes += len(change.joined_ids) + len(change.left_ids)
             if change.deleted:
                 del self._log_totals[change.archive]
 
+    def _routed(self, changes: Sequence[Change]) -> tuple[list[Change], bool]:
+        """Move evaluations into the journal where they fit, and tell whether more must be done."""
+        routed, needs_tables, added = [], False, dict[str, int]()
+        for change in changes:
+            name, logged = change.archive, change.logged
+            if change.is_rebuild or change.is_erasure or change.shed_blocks:
+                needs_tables = True
+            elif logged and not needs_tables:
+                added[name] = added.get(name, 0) + weight_of(logged.block)
+                room = room_in_journal(self._table_totals(name).bytes, logged.most_bytes)
+                needs_tables = added[name] > min(_SMALL_BYTES, room - self._recent(name).bytes)
+                change = change if needs_tables else change.with_log_in_journal()
+            routed.append(change)
+        return routed, needs_tables
+
+    def _entry(self, changes: Sequence[Change]) -> bytes:
+        return self._pack([change.journal_entry() for change in changes])
+
     def log_totals(self, name: str) -> LogTotals:
-        """Return the totals as last committed, for an archive that is new or was loaded."""
+        """Return the entries and bytes as last committed, for an archive that is new or loaded."""
+        table, recent = self._table_totals(name), self._recent(name)
+        return LogTotals(table.entries + recent.entries, table.bytes + recent.bytes)
+
+    def _table_totals(self, name: str) -> LogTotals:
         return self._log_totals.get(name) or LogTotals()
+
+    def _recent(self, name: str) -> RecentBlocks:
+        net = self._journal().get(name)
+        return net.recent if net else RecentBlocks()
 
     def read_log(self, name: str, start: int, most_bytes: int, *, payloads: bool) -> Block | None:
         """Return the next evaluations from the id `start` on, or None at the log's end."""
@@ -204,14 +246,13 @@ class Store:
     def load(self, names: Sequence[str] | None = None) -> dict[str, StoredArchive]:
         """Return the archives of these names that exist, or all of them."""
         with self._reading():
-            journal = self._read_journal()
+            self._net = None
+            journal = self._journal()
             if names is None:
                 folded = self.connection.execute("SELECT DISTINCT archive FROM records")
                 names = sorted({name for (name,) in folded} | journal.keys())
             loaded = {name: self._load(name, journal.get(name, NetChange())) for name in names}
-        loaded = {name: archive for name, archive in loaded.items() if archive.records}
-        self._log_totals |= {name: archive.log_totals for name, archive in loaded.items()}
-        return loaded
+        return {name: archive for name, archive in loaded.items() if archive.records}
 
     @contextmanager
     def _reading(self) -> Iterator[None]:
@@ -221,28 +262,34 @@ class Store:
             raise damaged(self.name, error) from error
 
     def _log(self, name: str) -> ArchiveLog:
-        """Its totals are a copy, so that a failed commit leaves the store's own as they were."""
-        return ArchiveLog(self.connection, name, LogTotals(*_log_values(self.log_totals(name))))
+        """It works on copies, so that a failed commit leaves the store's own as they were."""
+        totals = LogTotals(*_log_values(self._table_totals(name)))
+        return ArchiveLog(self.connection, name, totals, self._recent(name).blocks)
 
-    def _write_outside_journal(self, change: Change, logs: dict[str, ArchiveLog]) -> None:
+    def _write_outside_journal(self, change: Change, logs: dict[str, ArchiveLog]) -> Change:
+        """Return the change as the journal is to have it."""
         name = change.archive
         if change.is_rebuild:
             joined = change.joined(range(len(unpack_ids(change.joined_ids))))
             self._write_members(name, unpack_ids(change.left_ids).tolist(), joined)
         is_replaced = change.is_erasure or change.new_log is not None
-        if change.logged or change.shed_blocks or is_replaced:
-            log = logs[name] = logs.get(name) or self._log(name)
-            if is_replaced:
-                log.erase()
-            for part in change.new_log or ():
-                append_within_size(log, *part)
-            if change.shed_blocks:
-                log.shed(change.shed_blocks)
-            if change.logged:
-                append_within_size(log, *change.logged)
-            if not change.deleted:
-                values = _log_values(log.totals)
-                change.records[_LOG_RECORD] = dict(zip(_LOG_FIELDS, values, strict=True))
+        if not (change.recent or change.logged or change.shed_blocks or is_replaced):
+            return change
+        log = logs[name] = logs.get(name) or self._log(name)
+        if change.recent:
+            log.recent.append(change.recent)
+            return change
+        if is_replaced:
+            log.erase()
+        if change.shed_blocks:
+            log.shed(change.shed_blocks)
+        for part in [*(change.new_log or ()), *filter(None, [change.logged])]:
+            append_within_size(log, *part)
+        if not change.deleted:
+            change.records[_LOG_RECORD] = dict(
+                zip(_LOG_FIELDS, _log_values(log.totals), strict=True)
+            )
+        return change if log.recent else change._replace(recent=False)
 
     def _append(self, number: int, entry: bytes) -> None:
         row = (number, entry, checksum("", number, entry))
@@ -265,28 +312,39 @@ class Store:
         records |= recent.records
         members += recent.joined()
         records = {key: value for key, value in records.items() if value is not None}
-        return StoredArchive(records, members, LogTotals(**records.get(_LOG_RECORD, {})))
+        if records:
+            totals = records.get(_LOG_RECORD, {})
+            self._log_totals[name] = LogTotals(*(totals.get(each, 0) for each in _LOG_FIELDS))
+        return StoredArchive(records, members, self.log_totals(name))
 
-    def _read_journal(self) -> dict[str, NetChange]:
-        entries = self.connection.execute("SELECT * FROM journal ORDER BY number").fetchall()
-        if entries and entries[-1][0] - entries[0][0] != len(entries) - 1:
-            raise ValueError("the journal has a gap")
-        return net_changes(
-            Change(*values)
-            for _, entry in checked("", entries)
-            for values in msgpack.unpackb(entry, strict_map_key=False)
-        )
+    def _journal(self) -> dict[str, NetChange]:
+        if self._net is None:
+            entries = self.connection.execute("SELECT * FROM journal ORDER BY number").fetchall()
+            if entries and entries[-1][0] - entries[0][0] != len(entries) - 1:
+                raise ValueError("the journal has a gap")
+            net: dict[str, NetChange] = {}
+            for _, entry in checked("", entries):
+                add_changes(net, starmap(Change, msgpack.unpackb(entry, strict_map_key=False)))
+            self._net = net
+        return self._net
 
     def fold(self, may_use_reserve: bool = False) -> None:
-        journal = self._read_journal()
+        journal = self._journal()
+        carried = [
+            Change(name, {}, recent=block)
+            for name, change in journal.items()
+            for block in join_alike(change.recent.blocks)
+        ]
         with self._transaction(may_use_reserve):
             # First, so that the tables can have its pages.
             self.connection.execute("DELETE FROM journal")
             for name, change in journal.items():
                 self._write(name, change)
-            # An empty entry carries the count of commits on.
-            self._append(self.commits, self._pack([]))
+            # One entry carries the count of commits on, and the logs' recent evaluations.
+            self._append(self.commits, self._entry(carried))
         self._unfolded = self._bytes = self._id_bytes = 0
+        self._net = {}
+        add_changes(self._net, carried)
 
     def _write(self, name: str, change: NetChange) -> None:
         execute_many, records = self.connection.executemany, change.records.items()

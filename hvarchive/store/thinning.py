@@ -22,6 +22,12 @@ from hvarchive.store.log import END_ID, LARGE_BYTES, STEP_BYTES, ArchiveLog, Row
 # Thinning starts this share of the size early, and may have to read the log twice before it frees
 # anything. So a commit reads this many times what it adds, and more only to stay within the size.
 _HEADROOM, _READING_AHEAD, _LEAST_STEPS = 1 / 16, 48, 4
+RECENT_BYTES = 2 * LARGE_BYTES
+
+
+def room_in_journal(table_bytes: int, most_bytes: int) -> int:
+    """Return how much of a log's end may wait in the journal, where it cannot be thinned."""
+    return min(RECENT_BYTES, int(most_bytes * _HEADROOM) // 2, most_bytes - table_bytes)
 
 
 def append_within_size(
@@ -30,7 +36,7 @@ def append_within_size(
     totals, headroom = log.totals, max(1, int(most_bytes * _HEADROOM))
     # A log whose size was lowered shrinks by degrees.
     bound, step_bytes = max(most_bytes, totals.bytes), min(STEP_BYTES, headroom)
-    added = log.append(block, step_bytes)
+    added = log.append(block)
     if totals.bytes <= most_bytes - headroom:
         return
     thinning = _Thinning(log, members, most_bytes // 4, headroom, step_bytes)

@@ -11,7 +11,7 @@ import pytest
 from hvarchive import Archive, Client, UnreachableError
 from hvarchive.protocol.limits import Limits
 from hvarchive.protocol.operations import Role
-from hvarchive.store import log
+from hvarchive.store import thinning
 from tests.archive.test_following import spreading
 from tests.support import fronts
 from tests.support.daemon import Daemon
@@ -34,8 +34,8 @@ COMPARED = [
 
 
 @pytest.fixture(autouse=True)
-def _merge_often(monkeypatch):
-    monkeypatch.setattr(log, "MERGE_AT_BLOCKS", 5)
+def _leave_the_journal_often(monkeypatch):
+    monkeypatch.setattr(thinning, "RECENT_BYTES", 500)
 
 
 def push(bench, points, size=1, **fields):
@@ -286,15 +286,13 @@ def test_with_no_log_a_rebuild_starts_from_the_members():
 
 
 def test_damage_to_the_log_is_named_when_read_and_never_stops_the_pushes(caplog):
-    bench = Bench()
-    push(bench, [[1, 5], [5, 1]])
-    bench.database.execute(
-        "UPDATE log SET payloads = zeroblob(length(payloads)) WHERE first_id = 0"
-    )
+    bench = Bench(limits=Limits(log_bytes=4000))
+    push(bench, [[1, 5], [5, 1]], size=2)
+    bench.database.execute("UPDATE log SET payloads = zeroblob(length(payloads))")
     assert "fails its checksum" in bench.ask("evaluations")["error"]["message"]
-    push(bench, [[9, 9]] * 5)
-    assert ("dropping 1 damaged" in caplog.text, bench.status()["log"]["dropped"]) == (True, 1)
-    assert read_log(bench)["ids"] == list(range(1, 7))
+    push(bench, [[9, 9]] * 40)
+    assert "dropping 2 damaged" in caplog.text
+    assert read_log(bench)["ids"][-3:] == [39, 40, 41]
 
 
 @pytest.mark.parametrize("log_bytes", [0, 10**6])

@@ -50,7 +50,7 @@ MUST_HAPPEN = (
 @pytest.fixture(autouse=True)
 def _fold_often(monkeypatch):
     monkeypatch.setattr(store, "FOLD_AT_COMMITS", 7)
-    monkeypatch.setattr(log, "MERGE_AT_BLOCKS", 5)
+    monkeypatch.setattr(thinning, "RECENT_BYTES", 600)
 
 
 def simulate(seeds):
@@ -83,7 +83,7 @@ FAULTS = {
     "resends disowned": (ResendRecords, "is_resend", lambda self, message: False),
     "no rollback": (Catalog, "reload", lambda self, queue: None),
     "evictions not stored": (NetChange, "left", lambda self: []),
-    "no log": (log.ArchiveLog, "append", lambda self, *arguments: None),
+    "no log": (log.ArchiveLog, "append", lambda self, block: 0),
     "log outlasts a reset": (log.ArchiveLog, "erase", lambda self: None),
     "members thinned first": (thinning._Thinning, "_drop_former", lambda self: False),
     "removals forgotten": (DurableArchive, "note_removal", lambda self, member: None),

@@ -28,7 +28,7 @@ class Stream:
         self.members |= {first_id + row for row, code in enumerate(codes) if code == ACCEPTED}
         self.members -= set(leaving)
         points, payloads = bytes(8 * objectives * count), msgpack.packb(bytes(40)) * count
-        block = Block.of_push(first_id, bytes(codes), points, None, payloads, 0.0, "w")
+        block = Block.of_pushes([(first_id, bytes(codes), points, b"", b"", payloads, 0.0, "w")])
         self.store.commit([Change("a", {}, logged=LogAppend(block, most_bytes, self.members))])
 
     def blocks(self):
@@ -61,7 +61,8 @@ def test_nothing_goes_while_a_lesser_entry_stays_outside_the_newest_quarter(seed
         stream.push(codes, sorted([*stream.members, *joining])[capacity - 50 : -50])
 
         end, before, kept = len(stream.codes), kept, stream.kept()
-        assert stream.stored_bytes() == stream.store.log_totals("a").bytes <= MOST_BYTES
+        assert stream.stored_bytes() <= stream.store.log_totals("a").bytes <= MOST_BYTES
+        assert stream.store.log_totals("a").bytes - stream.stored_bytes() <= MOST_BYTES / 32
         newest = MOST_BYTES // 4 // (ENTRY_BYTES + PUSH_BYTES // min(sizes))
         assert kept >= set(range(max(0, end - newest), end))
         if gone := (before | set(range(start, end))) - kept:

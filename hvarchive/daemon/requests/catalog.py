@@ -31,7 +31,7 @@ class Catalog:
     ) -> None:
         self._store, self._context, self._handlers = store, context, Handlers(context, store, pages)
         self.queues = {
-            name: ArchiveQueue(open_archive(name, stored, context, store), self._handlers)
+            name: ArchiveQueue(open_archive(name, stored, context, store), self._handlers, context)
             for name, stored in store.load().items()
         }
         self._take_over_old_studies()
@@ -95,7 +95,7 @@ class Catalog:
             )
         durable = DurableArchive.create(name, settings, self._context)
         self._store.commit([durable.prepare_commit()[0]])
-        self.queues[name] = ArchiveQueue(durable, self._handlers)
+        self.queues[name] = ArchiveQueue(durable, self._handlers, self._context)
         log.info("created archive %s", name)
         return True
 

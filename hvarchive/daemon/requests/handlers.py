@@ -9,7 +9,7 @@ from hvarchive.daemon.requests.paging import Pager
 from hvarchive.daemon.requests.queries import Queries
 from hvarchive.daemon.requests.steps import Handler, Job, aside
 from hvarchive.daemon.state.durable import DurableArchive
-from hvarchive.daemon.state.resends import read_ticket
+from hvarchive.daemon.state.resends import Ticket, read_ticket
 from hvarchive.protocol.codec import Message
 from hvarchive.protocol.operations import Kind, operations_of
 from hvarchive.store.store import Store
@@ -29,7 +29,8 @@ class Handlers:
         queries = _methods(Queries(context, store, pager), Kind.QUERY, Kind.LISTING)
         self._queries = {**queries, RECHECK: self._recheck}
 
-    def start(self, durable: DurableArchive, request: Request) -> Job:
+    def start(self, durable: DurableArchive, request: Request) -> Message | Job:
+        """Return the answer if the request is done at once, and otherwise the job that gives it."""
         asked = request.message
         if request.kind is Kind.CHANGE:
             return _once(self._changes[asked["op"]], durable, asked)
@@ -47,12 +48,23 @@ def _methods(owner: object, *kinds: Kind) -> Mapping[str, Handler]:
     return {name: getattr(owner, name) for name in names}
 
 
-def _once(handler: Handler, durable: DurableArchive, asked: Message) -> Job:
+def _once(handler: Handler, durable: DurableArchive, asked: Message) -> Message | Job:
     ticket = read_ticket(asked)
-    answer = None if ticket is None else durable.resends.earlier_answer(ticket)
-    if answer is None:
-        answer = yield from handler(durable, asked)
-        durable.finish_change(answer, ticket)
+    if ticket is not None and (earlier := durable.resends.earlier_answer(ticket)) is not None:
+        return _as_asked(earlier, asked)
+    if type(started := handler(durable, asked)) is dict:
+        durable.finish_change(started, ticket)
+        return _as_asked(started, asked)
+    return _then_finish(started, durable, asked, ticket)  # type: ignore[arg-type]
+
+
+def _then_finish(job: Job, durable: DurableArchive, asked: Message, ticket: Ticket | None) -> Job:
+    answer = yield from job
+    durable.finish_change(answer, ticket)
+    return _as_asked(answer, asked)
+
+
+def _as_asked(answer: Message, asked: Message) -> Message:
     if type(asked.get("points")) is list:
-        return answer | {"outcomes": [_OUTCOME_NAMES[code] for code in answer["outcomes"]]}
+        return answer | {"outcomes": [*map(_OUTCOME_NAMES.__getitem__, answer["outcomes"])]}
     return answer

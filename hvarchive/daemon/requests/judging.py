@@ -103,14 +103,10 @@ class JudgedLog:
             point, total, payload = self._now.judge(self._before.measured(*stored), self._names)
             self.set_aside += SET_ASIDE in payload and not bits
             code = INVALID if np.isnan(point[0]) else INFEASIBLE if total else DOMINATED
-            entry = (
-                id_,
-                bytes([code]),
-                pack_point(point),
-                np.array([total]),
-                encode(payload or None),
-            )
-            blocks.append(Block.of_push(*entry, time, worker, pack_vectors([total.values])))
+            numbers = pack_point(point), pack_point([total]) if total else b""
+            constraints = b"".join(map(encode, pack_vectors([total.values]) or ()))
+            packed = *numbers, constraints, encode(payload or None)
+            blocks.append(Block.of_pushes([(id_, bytes([code]), *packed, time, worker)]))
         self.blocks.append(join_blocks(blocks))
 
 

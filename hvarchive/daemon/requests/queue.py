@@ -6,7 +6,7 @@ from concurrent.futures import Future
 from dataclasses import dataclass
 from typing import Any
 
-from hvarchive.daemon.context import Request
+from hvarchive.daemon.context import Context, Request
 from hvarchive.daemon.requests.handlers import Handlers
 from hvarchive.daemon.requests.steps import COMMITTED, RELEASE, Job
 from hvarchive.daemon.state.durable import DurableArchive
@@ -36,7 +36,7 @@ class _Running:
 
 
 class ArchiveQueue:
-    def __init__(self, durable: DurableArchive, handlers: Handlers) -> None:
+    def __init__(self, durable: DurableArchive, handlers: Handlers, context: Context) -> None:
         self.durable = durable
         self.latency = Latency()
         self.rechecked_sequence = -1
@@ -47,7 +47,7 @@ class ArchiveQueue:
         self.answers: list[Answer] = []
         # A job that failed halfway, leaving memory that must not be committed.
         self.spoiled_by: Answer | None = None
-        self._handlers = handlers
+        self._handlers, self._context = handlers, context
         self._current: _Running | None = None
         self._released: list[_Running] = []
 
@@ -72,17 +72,15 @@ class ArchiveQueue:
 
     def step(self) -> None:
         """Do one job, or one slice of it."""
-        for running in self._released:
-            if running.can_step:
-                if self._advance(running):
-                    self._released.remove(running)
+        for released in self._released:
+            if released.can_step:
+                if self._advance(released):
+                    self._released.remove(released)
                 return
-        if self._current is None:
-            request = self.waiting.popleft()
-            if self.durable.is_dirty and request.message["op"] != "push":
-                self.prepare_commit()
-            self._current = _Running(request, self._handlers.start(self.durable, request))
-        running = self._current
+        if (running := self._current or self._start()) is None:
+            return
+        if not self.durable.is_dirty:
+            _ = self.durable.status  # It is shown while the job is under way.
         if is_finished := self._advance(running):
             self._current = None
         # A push yields before it changes anything, if it cannot share an update with earlier ones.
@@ -90,10 +88,27 @@ class ArchiveQueue:
         if self.durable.is_dirty and not is_shared:
             self.prepare_commit()
 
+    def _start(self) -> _Running | None:
+        """Begin the next request. A push of one point is usually done with that."""
+        request = self.waiting.popleft()
+        if request.message["op"] != "push" and self.durable.is_dirty:
+            self.prepare_commit()
+        try:
+            started = self._handlers.start(self.durable, request)
+        except Exception as error:
+            self._refuse(request, error, may_spoil=True)
+            return None
+        if isinstance(started, dict):
+            self.answers.append((request, started))
+            return None
+        self._current = _Running(request, started)
+        return self._current
+
     def prepare_commit(self) -> None:
-        change, update = self.durable.prepare_commit()
+        change, update = self.durable.prepare_commit(self._context.has_subscribers())
         self.changes.append(change)
-        self.updates.append(update)
+        if update is not None:
+            self.updates.append(update)
 
     def abandon(self) -> list[Request]:
         """Drop all that is not committed, and return the requests concerned, oldest first."""
@@ -113,12 +128,7 @@ class ArchiveQueue:
         except StopIteration as finished:
             self.answers.append((request, finished.value))
         except Exception as error:
-            refusal = as_refusal(error, request.message["op"])
-            is_fault = refusal is not error and request.kind is Kind.CHANGE
-            if running is self._current and (self.durable.is_midway or is_fault):
-                self.spoiled_by = (request, refusal)
-            else:
-                self.answers.append((request, refusal))
+            self._refuse(request, error, may_spoil=running is self._current)
         else:
             running.awaited = wish if isinstance(wish, Future) else None
             running.awaits_commit = wish == COMMITTED
@@ -127,6 +137,14 @@ class ArchiveQueue:
                 self._current = None
             return False
         return True
+
+    def _refuse(self, request: Request, error: Exception, may_spoil: bool) -> None:
+        refusal = as_refusal(error, request.message["op"])
+        is_fault = refusal is not error and request.kind is Kind.CHANGE
+        if may_spoil and (self.durable.is_midway or is_fault):
+            self.spoiled_by = (request, refusal)
+        else:
+            self.answers.append((request, refusal))
 
 
 def as_refusal(error: Exception, operation: str) -> HvarchiveError:

@@ -19,7 +19,7 @@ RELEASE: Final = "release"
 COMMITTED: Final = "committed"
 Steps = Generator[Future[Any] | Literal["release", "committed"] | None, None, T]
 Job = Steps[Message]
-Handler = Callable[[DurableArchive, Message], Job]
+Handler = Callable[[DurableArchive, Message], Message | Job]
 
 
 def aside(context: Context, work: Callable[[], T]) -> Steps[T]:

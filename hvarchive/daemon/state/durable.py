@@ -7,15 +7,16 @@ the changes since its last call into what the store writes and what subscribers 
 import logging
 import math
 from dataclasses import replace
-from typing import Any, Self
+from typing import TYPE_CHECKING, Any, Self
 
 import numpy as np
 
 from hvarchive.archive.declaration import FOLLOW
 from hvarchive.archive.inputs.batch import Batch
 from hvarchive.archive.recording import ChangeRecordingArchive
-from hvarchive.archive.results import OUTCOMES, BatchResult, Members, Result
+from hvarchive.archive.results import OUTCOMES, Members
 from hvarchive.archive.settings import Settings
+from hvarchive.archive.status import engine_kind
 from hvarchive.daemon.context import Context
 from hvarchive.daemon.state.derivations import DERIVATIONS_RECORD, Derivation, read_derivations
 from hvarchive.daemon.state.exclusions import REMOVED, Exclusions
@@ -27,15 +28,18 @@ from hvarchive.daemon.state.statistics import Workers
 from hvarchive.daemon.state.study import StudyRecord
 from hvarchive.engines.base import ACCEPTED
 from hvarchive.errors import InputError
-from hvarchive.protocol.arrays import pack_doubles, pack_ids, pack_point, unpack_points
+from hvarchive.protocol.arrays import pack_doubles, pack_ids, unpack_points
 from hvarchive.protocol.codec import Message
 from hvarchive.protocol.limits import KIB
 from hvarchive.protocol.operations import DEFAULT_ARCHIVE
-from hvarchive.store.blocks import Block, join_blocks
+from hvarchive.store.blocks import Block
 from hvarchive.store.checksums import damaged
 from hvarchive.store.journal import Change, MemberRow, Records
 from hvarchive.store.log import LogAppend, LogTotals
 from hvarchive.store.store import Store, StoredArchive
+
+if TYPE_CHECKING:
+    from hvarchive.daemon.requests.pushes import Push
 
 # A larger change is announced without its members, and subscribers take a snapshot.
 MAX_UPDATE_BYTES = 512 * KIB
@@ -89,8 +93,11 @@ class DurableArchive:
         self._slow_until = -math.inf
         self._context = context
         self._log_totals = stored.log_totals
-        self.status = self._read_status(sample.time if sample else self.created_at)
-        self._announced = self.status["displacement"]
+        self._updated_at = sample.time if sample else self.created_at
+        self._moves = tally.moves
+        # The latest displacement as of the last `prepare_commit`, and the latest that was logged.
+        self._displacement = self._announced = tally.displacement
+        self._status: Message | None = None
 
     @classmethod
     def create(cls, name: str, settings: Settings, context: Context) -> Self:
@@ -100,6 +107,13 @@ class DurableArchive:
         durable = cls(name, StoredArchive(records, [], LogTotals()), context)
         durable._unsaved |= records
         return durable
+
+    @property
+    def status(self) -> Message:
+        """It is read when first wanted. Work that outlasts a turn must want it before it begins."""
+        if self._status is None:
+            self._status = self._read_status()
+        return self._status
 
     @property
     def is_dirty(self) -> bool:
@@ -118,7 +132,8 @@ class DurableArchive:
 
     def has_slow_candidates(self) -> bool:
         """Whether even one candidate may take too long for the loop's own thread."""
-        if (self.status["objectives"] or 0) >= _SLOW_OBJECTIVES and not self.status["is_estimate"]:
+        state = self.archive.state
+        if (state.objectives or 0) >= _SLOW_OBJECTIVES and not engine_kind(state).is_estimate:
             return True
         return self._context.monotonic() < self._slow_until
 
@@ -127,19 +142,19 @@ class DurableArchive:
         if now - started_at > _SLOW_SLICE_SECONDS:
             self._slow_until = now + _SLOW_SPELL * (now - started_at)
 
-    def push_one(
-        self, row: list[float], payload: bytes | None, worker: str
-    ) -> tuple[Result, float] | None:
-        """Take one feasible point and return its gain too, or None if it has to go as a batch."""
-        before, started_at = self.archive.state.volume, self._context.monotonic()
-        if (result := self.archive.state.add_one(row, payload)) is None:
+    def push_at_once(self, push: "Push") -> Message | None:
+        """Return the answer, or None, having done nothing, for a push that must go in slices."""
+        state, clock = self.archive.state, self._context.monotonic
+        if push.row is None or len(push.row) >= _SLOW_OBJECTIVES or state.engine is None:
+            return None
+        before, started_at = state.engine.volume(), clock()
+        payload = push.each_payload and push.each_payload[0]
+        if started_at < self._slow_until or not (result := state.add_one(push.row, payload)):
             return None
         self.note_slice(started_at)
-        gain, now = result.hypervolume - before, self._context.wall_time()
-        codes, payloads = _CODES[result.outcome], payload or b""
-        block = Block.of_push(result.id, codes, pack_point(row), None, payloads, now, worker)
-        self._note_push(block, worker, gain, now)
-        return result, gain
+        reasons = [] if result.reason is None else [(0, result.reason)]
+        gain = result.hypervolume - before
+        return self.note_push(push, result.id, _CODES[result.outcome], reasons, gain)
 
     def add_slice(self, batch: Batch, effort: int) -> bool:
         self._pending.is_midway = True
@@ -148,33 +163,26 @@ class DurableArchive:
     @property
     def has_reference_moved(self) -> bool:
         """Whether `measure_history` is due before the next commit."""
-        moves: int = self.status["reference_moves"]
-        return self.archive.state.tally.moves > moves
+        return self.archive.state.tally.moves > self._moves
 
     def measure_history(self) -> None:
         """Measure the history's fronts under a new reference. It may run on another thread."""
         fronts = self.history.fronts(self.archive.state.objectives or 0)
         self._pending.remeasured = {key: self.archive.measure(each) for key, each in fronts.items()}
 
-    def finish_push(
-        self, batch: Batch, payloads: bytes, constraints: list[bytes | None] | None, worker: str
-    ) -> BatchResult:
-        result, now = batch.result(), self._context.wall_time()
-        codes, points = result.outcomes.codes.tobytes(), pack_doubles(batch.points)
-        block = Block.of_push(
-            result.first_id, codes, points, batch.violations, payloads, now, worker, constraints
-        )
-        self._note_push(block, worker, result.gain, now)
-        return result
-
-    def _note_push(self, block: Block, worker: str, gain: float, now: float) -> None:
-        codes = block.outcomes
-        self.workers.note(worker, len(codes), codes.count(ACCEPTED), gain, now)
-        self._pending.payload_bytes += len(block.packed_payloads)
+    def note_push(
+        self, push: "Push", first_id: int, codes: bytes, reasons: list[Any], gain: float
+    ) -> Message:
+        """Keep the books on a push that is decided, and return its answer."""
+        pending, now = self._pending, self._context.wall_time()
+        self.workers.note(push.worker, len(codes), codes.count(ACCEPTED), gain, now)
+        pending.payload_bytes += len(push.payloads)
         if gain > 0:
             self._improved_at = now
         if codes and self._context.limits.log_bytes:
-            self._pending.logged.append(block)
+            packed = push.packed_points, push.packed_violations, push.constraints, push.payloads
+            pending.logged.append((first_id, codes, *packed, now, push.worker))
+        return {"outcomes": codes, "first_id": first_id, "reasons": reasons, "gain": gain}
 
     def note_reset(self) -> None:
         self.workers.clear()
@@ -196,7 +204,7 @@ class DurableArchive:
     def note_rebuilding(self, done: int | None) -> None:
         """Show in the status how many of the log's entries are decided anew, or that none are."""
         progress = None if done is None else {"done": done, "total": self._log_totals.entries}
-        self.status = self.status | {"rebuilding": progress}
+        self._status = self.status | {"rebuilding": progress}
 
     def adopt(
         self, rebuilt: ChangeRecordingArchive, exclusions: Exclusions, retracted: int
@@ -218,12 +226,9 @@ class DurableArchive:
 
     def finish_change(self, answer: Message, ticket: Ticket | None) -> None:
         """Complete the answer, and keep it for a resend. It is then due to be committed."""
-        archive, status = self.archive, self.status
-        state = archive.state
+        state = self.archive.state
         answer["hypervolume"] = state.volume
-        # The first point can choose the engine, by giving the number of objectives.
-        is_chosen = status["objectives"] is not None
-        answer["is_estimate"] = status["is_estimate"] if is_chosen else archive.status().is_estimate
+        answer["is_estimate"] = engine_kind(state).is_estimate
         answer["converged"] = state.converged
         answer["size"] = state.size
         answer["sequence"] = self.sequence + 1
@@ -242,26 +247,26 @@ class DurableArchive:
 
     def note_recheck(self, discrepancy: str | None) -> None:
         self._discrepancy = discrepancy
-        self.status = self.status | {"discrepancy": discrepancy}
+        self._status = self.status | {"discrepancy": discrepancy}
         if discrepancy:
             log.error("ARCHIVE %s FAILED ITS RECHECK: %s", self.name, discrepancy)
 
-    def prepare_commit(self) -> tuple[Change, Message]:
+    def prepare_commit(self, is_published: bool = False) -> tuple[Change, Message | None]:
         """Close the changes since the last call: return what to store, and then to publish."""
-        archive, now = self.archive, self._context.wall_time()
+        archive, state, old_capacity = self.archive, self.archive.state, self.settings.capacity
         self.sequence += 1
-        pending, self._pending = self._pending, PendingChange()
-        if archive.settings is not self.settings:
-            self.settings = archive.settings
+        self._status, self._updated_at = None, self._context.wall_time()
+        pending, self._pending, self._moves = self._pending, PendingChange(), state.tally.moves
+        self._displacement = state.tally.displacement
+        if state.settings is not self.settings:
+            self.settings = state.settings
             self._unsaved["settings"] = self.settings.to_plain()
-        old_capacity = self.status["capacity"]
-        status = self.status = self._read_status(now)
         if pending.remeasured is not None:
             # What a smaller capacity evicts is a real loss, so earlier fronts may lie higher.
-            ceiling = status["hypervolume"] if status["capacity"] == old_capacity else math.inf
+            ceiling = state.volume if self.settings.capacity == old_capacity else math.inf
             self.history.note_move(pending.remeasured, ceiling)
-        sample = self._note_history(status)
-        records = self._unsaved | {"state": (archive.progress(), self._improved_at, sample)}
+        self._unsaved["state"] = archive.progress(), self._improved_at, self._note_history()
+        records = self._unsaved.copy()
         self._unsaved.clear()
 
         joined, left = self._take_members_changes(pending)
@@ -269,7 +274,7 @@ class DurableArchive:
         payloads = joined.payloads if any(joined.payloads) else None
         self._members.update(ids, payloads, left)
         bounds = self._context.limits.log_bytes, self._members.payload_sizes
-        logged = LogAppend(join_blocks(pending.logged), *bounds) if pending.logged else None
+        logged = LogAppend(Block.of_pushes(pending.logged), *bounds) if pending.logged else None
         new_log = [LogAppend(block, *bounds) for block in pending.new_log or ()]
         change = Change(
             self.name,
@@ -283,7 +288,9 @@ class DurableArchive:
             is_rebuild=pending.is_rebuild,
             new_log=new_log or None,
         )
-        update: Message = {"status": without_payload(status)}
+        if not is_published:
+            return change, None
+        update: Message = {"status": without_payload(self.status)}
         if not pending.is_rebuild and len(points) + 9 * (len(ids) + len(left)) <= MAX_UPDATE_BYTES:
             update |= {"joined": ids, "points": points, "left": left}
         return change, update
@@ -291,24 +298,26 @@ class DurableArchive:
     def note_committed(self, totals: LogTotals, updates: list[Message]) -> None:
         """Take what only the store knows into the status, and into the updates of this commit."""
         self._log_totals = totals
-        figures = self.status["log"] = self._read_log_figures(self.status["received"])
-        for update in updates:
-            update["status"]["log"] = figures
-        displacement = self.status["displacement"]
-        if displacement and displacement != self._announced:
-            self._announced = displacement
+        if self._status is not None or updates:
+            figures = self.status["log"] = self._read_log_figures(self.status["received"])
+            for update in updates:
+                update["status"]["log"] = figures
+        is_new, self._announced = self._displacement != self._announced, self._displacement
+        if is_new and (displacement := self.status["displacement"]):
             log.warning(
                 "archive %s: point %d displaced %d of %d members. If it is wrong, run: %s",
                 self.name,
                 *(displacement[name] for name in ("id", "displaced", "of", "undo")),
             )
 
-    def _note_history(self, status: Message) -> Sample:
-        figures = ("sequence", "received", "updated_at", "hypervolume", "size", "stretch")
-        sample = Sample._make(map(status.__getitem__, figures))
-        self.history.note(sample, status["label"], status["reference"])
-        if status["reference_mode"] == FOLLOW and status["hypervolume"]:
-            self.history.keep_front(status, lambda: self.archive.points)
+    def _note_history(self) -> Sample:
+        state, tally = self.archive.state, self.archive.state.tally
+        figures = sum(tally.counts), self._updated_at, state.volume, state.size, tally.stretch
+        sample, reference = Sample(self.sequence, *figures), state.reference
+        self.history.note(sample, tally.label, list(reference) if reference else None)
+        if reference and self.settings.reference == FOLLOW and sample.hypervolume:
+            is_estimate = engine_kind(state).is_estimate
+            self.history.keep_front(len(reference), is_estimate, lambda: self.archive.points)
         return sample
 
     def _take_members_changes(self, pending: PendingChange) -> tuple[Members, list[int]]:
@@ -320,7 +329,7 @@ class DurableArchive:
             return self.archive.members(), old_ids.tolist()
         return self.archive.members(np.setdiff1d(ids, old_ids)), np.setdiff1d(old_ids, ids).tolist()
 
-    def _read_status(self, updated_at: float) -> Message:
+    def _read_status(self) -> Message:
         status = self.archive.plain_status()
         if displacement := status["displacement"]:
             place = "" if self.name == DEFAULT_ARCHIVE else f" --archive {self.name}"
@@ -331,7 +340,7 @@ class DurableArchive:
             "uid": self.uid,
             "sequence": self.sequence,
             "created_at": self.created_at,
-            "updated_at": updated_at,
+            "updated_at": self._updated_at,
             "improved_at": self._improved_at,
             "discrepancy": self._discrepancy,
             "log": self._read_log_figures(status["received"]),

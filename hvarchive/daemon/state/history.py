@@ -88,15 +88,17 @@ class History:
         ):
             self._keep(sample)
 
-    def keep_front(self, status: Message, read_points: Callable[[], Floats]) -> None:
+    def keep_front(
+        self, objectives: int, is_estimate: bool, read_points: Callable[[], Floats]
+    ) -> None:
         """Keep the front of the latest sample, if that was kept and the front is worth its cost."""
-        sample, size, objectives = self._samples[-1], status["size"], status["objectives"]
-        if sample is not self.latest:
+        if (sample := self._samples[-1]) is not self.latest:
             return
+        size = sample.size
         last = next(reversed(self._fronts.values()), None)
         if last and sample.evaluations - last[0] < _EVALUATIONS_PER_MEMBER * size:
             return
-        effort = measuring_effort(size, objectives, status["is_estimate"])
+        effort = measuring_effort(size, objectives, is_estimate)
         shares = (
             1 / _MOST_FRONTS,
             8 * size * objectives / _MOST_FRONT_BYTES,

@@ -3,7 +3,7 @@
 from collections.abc import Sequence
 from dataclasses import dataclass, field
 
-from hvarchive.store.blocks import Block
+from hvarchive.store.blocks import Block, LoggedPush
 from hvarchive.store.journal import MemberRow
 
 
@@ -18,7 +18,7 @@ class PendingChange:
     is_rebuild: bool = False
     # The whole log, if a new question has changed its entries.
     new_log: list[Block] | None = None
-    logged: list[Block] = field(default_factory=list)
+    logged: list[LoggedPush] = field(default_factory=list)
     payload_bytes: int = 0
     # The hypervolumes of the history's fronts, if the reference has moved.
     remeasured: dict[int, float] | None = None

@@ -169,6 +169,8 @@ class Loop:
         self._service.receive(None, frames[-1], role)
 
     def _take_subscription(self, frames: list[bytes], role: Role | None) -> None:
+        if frames[0][:1] in (b"\x00", b"\x01"):
+            self._sockets.note_subscription(frames[0])
         if frames[0].startswith(b"\x01"):
             self._service.welcome()
 

@@ -26,7 +26,7 @@ _MAX_UNREAD_BYTES = 16 * MIB
 _REQUESTS_QUEUED = 16
 _REPLIES_QUEUED = 1000
 _UPDATES_QUEUED = 256
-_SUBSCRIPTION_BYTES = 1024
+_SUBSCRIPTION_BYTES, _MOST_TOPICS = 1024, 1000
 _LISTEN_BACKLOG = 1024
 _CLOSING_MILLISECONDS = 500
 _ZAP_ENDPOINT = "inproc://zeromq.zap.01"
@@ -57,6 +57,7 @@ class Sockets:
         self._publish_listener = _bind_and_keep_listener(self.publish, config.publish, "--publish")
         self._publish_endpoint = _endpoint_of(self.publish)
         self.takes_subscribers = True
+        self._topics: set[bytes] = set()
         self.pull = None
         if config.pull:
             self.pull = self._make(zmq.PULL, intake)
@@ -69,6 +70,14 @@ class Sockets:
             name: None if socket is None else absolute_endpoint(_endpoint_of(socket))
             for name, socket in named.items()
         }
+
+    def note_subscription(self, frame: bytes) -> None:
+        """XPUB tells of every subscription, and of the end of a topic's last. Many stay counted."""
+        if len(self._topics) < _MOST_TOPICS:
+            (self._topics.add if frame[:1] == b"\x01" else self._topics.discard)(frame[1:])
+
+    def has_subscribers(self) -> bool:
+        return bool(self._topics)
 
     def drop_subscribers(self) -> None:
         """Hang up on every subscriber, since XPUB cannot drop just one. `take_subscribers` next."""
