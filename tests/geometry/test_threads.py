@@ -10,7 +10,8 @@ import numpy as np
 import pytest
 
 from hvarchive import InputError, contributions, hypervolume, nondominated
-from hvarchive.geometry.threads import thread_limit
+from hvarchive.geometry import threads as limits
+from hvarchive.geometry.threads import cpu_quota, thread_limit
 from tests.support import fronts
 
 
@@ -47,6 +48,34 @@ def test_the_limit_follows_the_environment(monkeypatch):
     monkeypatch.setenv("HVARCHIVE_THREADS", "many")
     with pytest.raises(InputError, match="HVARCHIVE_THREADS must be a whole number"):
         answers(5, 600)
+
+
+@pytest.mark.parametrize(
+    ("groups", "files", "quota"),
+    [
+        ("0::/", {"cpu.max": "150000 100000"}, 1.5),
+        ("0::/a/b", {"a/cpu.max": "50000 100000", "a/b/cpu.max": "max 100000"}, 0.5),
+        (
+            "3:cpu,cpuacct:/host/a",
+            {"cpu/cpu.cfs_quota_us": "300", "cpu/cpu.cfs_period_us": "100"},
+            3,
+        ),
+        ("3:cpu:/", {"cpu/cpu.cfs_quota_us": "-1", "cpu/cpu.cfs_period_us": "100"}, np.inf),
+    ],
+)
+def test_a_containers_quota_is_read(groups, files, quota, tmp_path):
+    texts = {f"sys/fs/cgroup/{name}": text for name, text in files.items()}
+    for name, text in (texts | {"proc/self/cgroup": f"4:memory:/\n{groups}"}).items():
+        (tmp_path / name).parent.mkdir(parents=True, exist_ok=True)
+        (tmp_path / name).write_text(f"{text}\n")
+    assert cpu_quota(str(tmp_path)) == quota
+
+
+def test_the_limit_follows_the_quota(monkeypatch):
+    monkeypatch.setattr(os, "environ", {})
+    monkeypatch.setattr(os, "sched_getaffinity", lambda pid: range(64))
+    monkeypatch.setattr(limits, "cpu_quota", lambda: 2.5)
+    assert thread_limit() == 3
 
 
 # The call would take days. The thread that sees its helpers can only run if it released the GIL.
