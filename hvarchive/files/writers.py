@@ -6,7 +6,7 @@ import gzip
 import io
 import lzma
 import math
-import os
+import secrets
 import sys
 from collections.abc import Callable, Iterable, Iterator, Sequence
 from contextlib import contextmanager
@@ -203,7 +203,9 @@ def output_file(path: str | Path | None) -> Iterator[IO[bytes]]:
     # A device or a named pipe cannot be replaced, and a link must keep pointing at its file.
     is_special = target.exists() and not target.is_file()
     target = target if is_special else target.resolve()
-    draft = target if is_special else target.with_name(f".{target.name}.{os.getpid()}.part")
+    # Writers on several machines may share the folder, and have the same process id.
+    draft_name = f".{target.name:.50}.{secrets.token_hex(8)}.part"
+    draft = target if is_special else target.with_name(draft_name)
     try:
         with draft.open("wb") as file:
             if compressor:

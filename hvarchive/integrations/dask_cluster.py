@@ -1,6 +1,7 @@
 """A Dask client for a local cluster or a running scheduler, from one argument."""
 
 import logging
+import os
 import re
 from collections.abc import Iterator
 from contextlib import contextmanager
@@ -35,18 +36,24 @@ def dask_client(scheduler: str, timeout_seconds: float = 10.0) -> Iterator[Any]:
     library: Any = distributed
 
     if local:
-        cluster = library.LocalCluster(
-            n_workers=int(local[1]) if local[1] else None,
-            threads_per_worker=1,
-            # Left to itself, or with workers in this process, Dask probes for a public address.
-            host=_LOOPBACK,
-            processes=True,
-            dashboard_address=None,
-            # Even without a dashboard the scheduler serves HTTP, by default on a fixed port.
-            scheduler_kwargs={"dashboard_address": f"{_LOOPBACK}:0"},
-            silence_logs=logging.CRITICAL,
-        )
-        with cluster, library.Client(cluster, set_as_default=False) as client:
+        with _environment_restored():
+            cluster = library.LocalCluster(
+                n_workers=int(local[1]) if local[1] else None,
+                threads_per_worker=1,
+                # Left to itself, or with workers in this process, Dask probes for a public address.
+                host=_LOOPBACK,
+                processes=True,
+                dashboard_address=None,
+                # Even without a dashboard the scheduler serves HTTP, by default on a fixed port.
+                scheduler_kwargs={"dashboard_address": f"{_LOOPBACK}:0"},
+                silence_logs=logging.CRITICAL,
+            )
+        # Once more, since a worker that dies is started again.
+        with (
+            _environment_restored(),
+            cluster,
+            library.Client(cluster, set_as_default=False) as client,
+        ):
             yield client
         return
     try:
@@ -58,3 +65,18 @@ def dask_client(scheduler: str, timeout_seconds: float = 10.0) -> Iterator[Any]:
         ) from None
     with client:
         yield client
+
+
+@contextmanager
+def _environment_restored() -> Iterator[None]:
+    """Dask passes its workers OMP_NUM_THREADS=1 and the like by setting them in this process."""
+    import dask
+
+    names = [*dask.config.get("distributed.nanny.pre-spawn-environ", {}), "PYTHONHASHSEED"]
+    before = {name: os.environ[name] for name in names if name in os.environ}
+    try:
+        yield
+    finally:
+        for name in set(names) - before.keys():
+            os.environ.pop(name, None)
+        os.environ.update(before)

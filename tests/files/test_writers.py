@@ -121,3 +121,10 @@ def test_a_failed_write_leaves_the_old_file(tmp_path):
 def test_a_wrong_destination_is_refused(tmp_path, name, format, complaint):
     with pytest.raises(InputError, match=complaint):
         write_points(front_of([None]), tmp_path / name, format)
+
+
+def test_writers_with_one_process_id_do_not_share_a_draft(tmp_path):
+    with output_file(tmp_path / "front") as first, output_file(tmp_path / "front") as second:
+        first.write(b"first")
+        second.write(b"the second")
+    assert [path.read_bytes() for path in tmp_path.iterdir()] == [b"first"]

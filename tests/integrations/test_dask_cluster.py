@@ -1,3 +1,4 @@
+import os
 import socket
 import sys
 
@@ -14,10 +15,13 @@ def listeners(processes):
     return {found.laddr for found in sockets if found.status == psutil.CONN_LISTEN}
 
 
-def test_a_local_cluster_is_processes_on_loopback_that_end_with_it():
+def test_a_local_cluster_is_processes_on_loopback_that_end_with_it(monkeypatch):
+    monkeypatch.delenv("OMP_NUM_THREADS", raising=False)
     before = listeners([psutil.Process()])
     with dask_client("local:1") as client:
         worker = client.submit(lambda: psutil.Process().pid).result()
+        assert client.submit(os.getenv, "OMP_NUM_THREADS").result() == "1"
+        assert "OMP_NUM_THREADS" not in os.environ
         opened = listeners([psutil.Process(), psutil.Process(worker)]) - before
     assert {address.ip for address in opened} == {"127.0.0.1"}
     assert not psutil.pid_exists(worker)
