@@ -34,6 +34,12 @@ echo "$1" >> started
 if [ "$(wc -l < started)" -eq 4 ]; then touch ../pushed; sleep 100; fi
 echo "{\\"cost\\": $1, \\"gain\\": $1}"
 """
+# As in Slurm, srun kills its task when it is told to end, and scancel reaches the task itself.
+STAND_INS = {
+    "srun": """"$@" & echo $! > "$0.task"; trap 'kill -KILL $!' TERM; wait $!""",
+    "scancel": 'kill "$(cat "$(dirname "$0")/srun.task")"',
+    "hvarchive": f'exec {shlex.quote(sys.executable)} -m hvarchive "$@"',
+}
 
 
 def test_the_unit_gives_serve_flags_that_it_has():
@@ -44,15 +50,14 @@ def test_the_unit_gives_serve_flags_that_it_has():
 
 
 class Slurm:
-    """Runs the job on this machine, always under one id. A stand-in for srun starts one task."""
+    """Runs the job on this machine, always under one id. scripts/check-slurm uses the real one."""
 
     def __init__(self, folder):
         tools, self.study, self.scratch = folder / "tools", folder / "study", folder / "scratch"
         for each in (tools, self.study, self.scratch):
             each.mkdir()
-        commands = {"srun": "", "hvarchive": f"{shlex.quote(sys.executable)} -m hvarchive"}
-        for name, command in commands.items():
-            (tools / name).write_text(f'#!/bin/sh\nexec {command} "$@"\n')
+        for name, script in STAND_INS.items():
+            (tools / name).write_text(f"#!/bin/sh\n{script}\n")
             (tools / name).chmod(0o755)
         self._pushed = folder / "pushed"
         self._environment = clean_environment(
@@ -100,8 +105,10 @@ def test_the_slurm_job_optimizes_a_study_file_across_a_cancellation(tmp_path):
     (slurm.study / "simulate.sh").write_text(SIMULATOR)
     line = ["study.toml", "--evaluations", "7", "--workers", "1", "-o", "front.csv"]
     with slurm.submitted(*line, HVARCHIVE_REFERENCE="follow") as job:
-        job.send_signal(signal.SIGTERM)
+        assert "front.csv" not in slurm.files()
+        os.killpg(job.pid, signal.SIGTERM)
         assert job.wait(60) == 128 + signal.SIGTERM
+    assert len((slurm.study / "front.csv").read_text().split()) == 1 + 3
     with slurm.submitted(*line, HVARCHIVE_REFERENCE="follow") as job:
         assert job.wait(60) == 0
     started = (slurm.study / "started").read_text().split()
@@ -126,8 +133,8 @@ def test_a_slurm_job_saves_its_study_when_every_process_is_told_to_end(tmp_path)
         os.killpg(job.pid, signal.SIGTERM)
         # A user who cancels again must not cut the last backup short.
         wait_until(lambda: "workers-7.json" not in slurm.files())
-        os.killpg(job.pid, signal.SIGTERM)
-        assert job.wait(30) == 128 + signal.SIGTERM
+        wait_until(lambda: os.killpg(job.pid, signal.SIGTERM) or job.poll() is not None, 60)
+        assert job.returncode == 128 + signal.SIGTERM
     assert (slurm.saved(), slurm.files()) == ((1, 42), ["study.backup"])
 
 

@@ -48,7 +48,9 @@ def backup(
     if data_dir is not None and daemon.connect is not None:
         raise InputError("give --connect for a running daemon or --data-dir for a stopped one.")
     # A scheduler ends a job with SIGTERM, which would leave a draft as large as the store behind.
-    signal.signal(signal.SIGTERM, lambda number, frame: sys.exit(128 + number))
+    # A job's script ignores it for its last backup, which must then be finished.
+    if signal.getsignal(signal.SIGTERM) != signal.SIG_IGN:
+        signal.signal(signal.SIGTERM, lambda number, frame: sys.exit(128 + number))
     with drafting(file) as draft:
         if data_dir is not None:
             audit(data_dir, recompute=False, copy_to=draft)
