@@ -55,7 +55,7 @@ use_programs() {
 }
 
 use_test_environment() {
-    use_programs g++:g++ chromium:chromium node:nodejs npm:npm
+    use_programs g++:g++ chromium:chromium node:nodejs npm:npm ngspice:ngspice ccx:calculix-ccx
     use_environment test test,lint
 }
 

@@ -3,13 +3,17 @@
 import hashlib
 import json
 from collections.abc import Iterator
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from enum import Enum, auto
 from typing import Any
 
 from hvarchive.study.definition import Study
+from hvarchive.study.evaluation.job import DESIGN_FILE
+from hvarchive.study.reading.placeholder_checks import placeholders_of
 
 Definition = dict[str, Any]
+
+_FILES = "a copied file"
 
 
 class Effect(Enum):
@@ -30,10 +34,15 @@ class Difference:
 def definition_of(study: Study) -> Definition:
     """Return the file's tables, without what may differ between runs, such as the time-out."""
     evaluator = study.evaluator
+    loose = {each.text for _, each in placeholders_of(evaluator, study.variables) if each.is_loose}
     evaluate = {
         "command": evaluator.command,
         "function": evaluator.function,
         "results": evaluator.results,
+        "stdin": None if evaluator.stdin == DESIGN_FILE else evaluator.stdin,
+        _FILES: study.files_digest,
+        # Version 0.1.0 left them unfilled, so the same text was another simulation there.
+        "the filling of loose placeholders": bool(loose) or None,
         **{f"template {name}": _digest(text) for name, text in evaluator.templates.items()},
     }
     return {
@@ -47,9 +56,21 @@ def definition_of(study: Study) -> Definition:
             }
             for limit in study.limits
         },
+        "results": evaluator.places
+        | {name: {"formula": formula.text} for name, formula in study.formulas.items()},
         "evaluate": {key: value for key, value in evaluate.items() if value is not None},
         "archive": study.archive,
     }
+
+
+def as_begun(study: Study, recorded: Definition | None) -> Study:
+    """Return the study as version 0.1.0 read its file, if only that fits the recorded one.
+
+    The simulator then gets the same input as for the stored results.
+    """
+    first = replace(study, evaluator=study.first_evaluator)
+    now, then = definition_of(study)["evaluate"], definition_of(first)["evaluate"]
+    return first if recorded and now != recorded["evaluate"] == then else study
 
 
 def differences_between(old: Definition, new: Definition) -> Iterator[Difference]:
@@ -61,7 +82,7 @@ def differences_between(old: Definition, new: Definition) -> Iterator[Difference
                 text = f"{place} {'is new' if key in now else 'is gone'}"
             elif before[key] == now[key]:
                 continue
-            elif key.startswith("template ") and table == "evaluate":
+            elif key.startswith(("template ", _FILES)) and table == "evaluate":
                 text = f"{place} has another text"
             else:
                 text = f"{place} was {_shown(before[key])} and is now {_shown(now[key])}"
@@ -69,7 +90,9 @@ def differences_between(old: Definition, new: Definition) -> Iterator[Difference
 
 
 def _effect(table: str, before: Any, now: Any) -> Effect:
-    if table == "evaluate":
+    if table == "results" and before and now and "formula" in before and "formula" in now:
+        return Effect.WRONG
+    if table in ("evaluate", "results"):
         return Effect.UNKNOWN
     if table == "archive":
         return Effect.NONE

@@ -28,8 +28,8 @@ from hvarchive.store.folder import unusable
 from hvarchive.study.runners_up import RunnersUp
 
 KEPT_FAILURES = 20
+LOCK_NAME = "study.lock"
 
-_LOCK_NAME = "study.lock"
 _TIDY_SECONDS = 2.0
 _ABANDONED_SECONDS = 86_400
 _KEPT = re.compile(r"(evaluation|failed)-(\d+)")
@@ -46,7 +46,7 @@ def locked(folder: Path) -> Iterator[IO[str]]:
     with ExitStack() as stack:
         try:
             folder.mkdir(mode=0o700, parents=True, exist_ok=True)
-            lock = stack.enter_context((folder / _LOCK_NAME).open("a+", buffering=1))
+            lock = stack.enter_context((folder / LOCK_NAME).open("a+", buffering=1))
             fcntl.flock(lock, fcntl.LOCK_EX | fcntl.LOCK_NB)
             lock.truncate(0)
         except BlockingIOError:
@@ -63,9 +63,9 @@ def locked(folder: Path) -> Iterator[IO[str]]:
 class Folders:
     """Deleting may take long, so a thread does it, with a `client` of its own."""
 
-    def __init__(self, data_dir: Path, client: Client, keeps_all: bool, is_owner: bool) -> None:
+    def __init__(self, data_dir: Path, client: Client, keep: str, is_owner: bool) -> None:
         self.path = data_dir.absolute() / "folders"
-        self._client, self._keeps_all = client, keeps_all
+        self._client, self._keep = client, keep
         self._runners_up = RunnersUp(client)
         self._running = self.path / f"running-{run_name()}"
         self._numbers = itertools.count()
@@ -118,12 +118,13 @@ class Folders:
                 self._tidy()
 
     def _tidy(self) -> None:
-        if self._keeps_all:
+        if self._keep == "all":
             return
         try:
             found = [kept for path in self.path.iterdir() if (kept := _KEPT.fullmatch(path.name))]
             results = {int(kept[2]): kept[0] for kept in found if kept[1] == "evaluation"}
-            unwanted = [self.path / results[id_] for id_ in self._runners_up.unwanted(set(results))]
+            ids = set(results) if self._keep == "none" else self._runners_up.unwanted(set(results))
+            unwanted = [self.path / results[id_] for id_ in ids]
             failures = [self.path / kept[0] for kept in found if kept[1] == "failed"]
             failures.sort(key=lambda path: (path.stat().st_ctime_ns, path.name))
         except (HvarchiveError, OSError):

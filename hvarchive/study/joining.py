@@ -14,6 +14,7 @@ from hvarchive.study.compatibility import (
     Definition,
     Difference,
     Effect,
+    as_begun,
     definition_of,
     differences_between,
 )
@@ -23,6 +24,19 @@ from hvarchive.study.ledger import Ledger
 # Costly studies are short, and should show a hypervolume early.
 WARMUP = 20
 _ARCHIVE_DEFAULTS: Definition = {"reference": FOLLOW, "capacity": DEFAULT_CAPACITY}
+
+
+def resumed(study: Study, ledger: Ledger, notify: Callable[[str], None]) -> Study:
+    """Return the study to run, which is read in the way that its stored results were made."""
+    begun = as_begun(study, ledger.definition())
+    if begun is study or not _has_results(ledger.look()):
+        return study
+    notify(
+        "this study was begun by version 0.1.0, which filled in fewer placeholders and respelled "
+        "numbers in the command. It goes on so. To change that, start a new study, or add "
+        "--same-simulation if the results stay the same."
+    )
+    return begun
 
 
 def join(

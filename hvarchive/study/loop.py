@@ -14,7 +14,7 @@ import threading
 import time
 from collections import deque
 from contextlib import suppress
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from enum import Enum
 from pathlib import Path
 
@@ -28,6 +28,7 @@ from hvarchive.study.evaluation.job import Answer, Design
 from hvarchive.study.evaluation.pools import Finished, Pool
 from hvarchive.study.folders import Folders
 from hvarchive.study.ledger import Ledger
+from hvarchive.study.watch import Watch
 
 # A run stops if this many of its first evaluations all fail. They count in the order in which
 # they started, since crashes end sooner than successes.
@@ -58,6 +59,7 @@ class StudyLoop:
     convergence: Convergence
     folders: Folders
     display: Display
+    watch: Watch
     budget: float
     # On the monotonic clock.
     deadline: float
@@ -116,6 +118,7 @@ class StudyLoop:
                 return False
             if self._spare or self._ask():
                 design, folder = self._spare.popleft(), self.folders.new()
+                self.watch.started(design)
                 self.pool.start(design, folder)
                 self._under_way[folder] = design, next(self._ranks)
         return True
@@ -133,13 +136,14 @@ class StudyLoop:
             self._finish(*finished)
 
     def _finish(self, folder: Path, answer: Answer) -> None:
+        design, rank = self._under_way[folder]
+        answer = self._with_formulas(design, answer)
         has_failed, self._in_hand = answer.error is not None, (folder, answer)
         # The signal that interrupts this run may have ended the simulator too.
         if has_failed and self.interrupted.is_set():
             return
         if not has_failed and answer.seconds < _QUICK_SECONDS and self._spare:
             self._start_evaluations(self.pool.workers + 1)
-        design, rank = self._under_way[folder]
         id_ = self._tell(design, answer)
         del self._under_way[folder]
         kept = self.folders.store(folder, id_, has_failed)
@@ -150,18 +154,30 @@ class StudyLoop:
             self.display.failure(self.last_failure)
         else:
             self._has_succeeded = True
+            self.watch.succeeded(answer.values)
         if self.convergence.has_own_rule:
             self._is_converged = self.convergence.is_reached(self.ledger.status())
 
+    def _with_formulas(self, design: Design, answer: Answer) -> Answer:
+        if answer.error is not None:
+            return answer
+        formulas = self.study.formulas
+        values = {name: value for name, value in answer.values.items() if name not in formulas}
+        values = formulas.derive(values | design) | values
+        for name in [*self.names, *(limit.name for limit in self.study.limits)]:
+            if name not in values:
+                return replace(answer, error=f"{name} = {formulas[name].text} is no finite number")
+        return replace(answer, values=values)
+
     def _tell(self, design: Design, answer: Answer) -> int:
         notes: dict[str, object]
+        notes = {name: value for name, value in answer.values.items() if name not in self.names}
         if answer.error is None:
             values = [answer.values[name] for name in self.names]
             violation = self.study.violation(answer.values)
-            notes = {name: value for name, value in answer.values.items() if name not in self.names}
         else:
             values, violation = [math.nan] * len(self.names), 0.0
-            notes = {ERROR: answer.error.encode(errors="replace").decode(), STDERR: answer.stderr}
+            notes |= {ERROR: answer.error.encode(errors="replace").decode(), STDERR: answer.stderr}
         return self.optimizer.tell(design, values, violation, notes=notes).id
 
     def _show_unstored(self) -> None:

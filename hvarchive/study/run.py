@@ -8,7 +8,7 @@ import signal
 import threading
 import time
 from collections.abc import Callable, Iterator
-from contextlib import ExitStack, closing, contextmanager, suppress
+from contextlib import ExitStack, closing, contextmanager
 from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
@@ -22,17 +22,20 @@ from hvarchive.daemon.child import running_daemon
 from hvarchive.daemon.config import DEFAULT_HTTP
 from hvarchive.dashboard.launch import check_dashboard, listen, running_dashboard
 from hvarchive.errors import InputError, MissingExtraError
+from hvarchive.geometry.threads import usable_cores
 from hvarchive.integrations.dask_cluster import dask_client
 from hvarchive.optimizer.optimizer import Optimizer
 from hvarchive.protocol.endpoints import local_endpoint
 from hvarchive.protocol.operations import DEFAULT_ARCHIVE, Role
 from hvarchive.study import folders, ledger
 from hvarchive.study.convergence import Convergence
-from hvarchive.study.definition import Study, check_program
+from hvarchive.study.definition import Study
 from hvarchive.study.display import Display, Failure
 from hvarchive.study.evaluation.pools import DaskPool, LocalPool, Pool
-from hvarchive.study.joining import join
+from hvarchive.study.joining import join, resumed
 from hvarchive.study.loop import Ending, StudyLoop
+from hvarchive.study.reading.evaluate_table import check_program
+from hvarchive.study.watch import Watch
 
 ANY_PORT = "tcp://127.0.0.1:*"
 
@@ -102,6 +105,8 @@ def run_study(
         name = _OWNER if is_owner else folders.run_name()
         book = Client(target, options.archive + ledger.SUFFIX, patience, worker=name)
         shared = stack.enter_context(_entered(client, stack.enter_context(book), display))
+        if not options.is_same_simulation:
+            study = resumed(study, shared, display.remark)
         names = join(
             study,
             client,
@@ -118,7 +123,7 @@ def run_study(
         # Ids are a daemon's own, so the folders of two daemons' evaluations must not mix.
         folder = options.data_dir / ("" if is_owner else f"joined-{status.uid[:8]}")
         with (
-            folders.Folders(folder, copy.copy(client), study.keeps_all_folders, is_owner) as kept,
+            folders.Folders(folder, copy.copy(client), study.keep_folders, is_owner) as kept,
             _pool(study, options) as pool,
         ):
             loop = StudyLoop(
@@ -130,6 +135,7 @@ def run_study(
                 Convergence(client, options.window, options.min_gain),
                 kept,
                 display,
+                Watch(study, display.remark),
                 math.inf if options.evaluations is None else options.evaluations,
                 deadline,
                 interruption.event,
@@ -243,7 +249,7 @@ def _dashboard(http: str | None, target: str, archive: str, token: str | None) -
 @contextmanager
 def _pool(study: Study, options: Options) -> Iterator[Pool]:
     if options.scheduler is None:
-        with closing(LocalPool(study.evaluator, options.workers or _cores())) as pool:
+        with closing(LocalPool(study.evaluator, options.workers or usable_cores())) as pool:
             yield pool
         return
     with (
@@ -251,13 +257,6 @@ def _pool(study: Study, options: Options) -> Iterator[Pool]:
         closing(DaskPool(study.evaluator, options.workers, client)) as cluster,
     ):
         yield cluster
-
-
-def _cores() -> int:
-    """Count those that this process may use, which under a scheduler are not all."""
-    with suppress(AttributeError):
-        return len(os.sched_getaffinity(0))
-    return os.cpu_count() or 1
 
 
 def _seed(seed: int | None, shared: ledger.Ledger) -> int | None:

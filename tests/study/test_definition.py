@@ -4,8 +4,8 @@ import pytest
 
 from hvarchive.cli.commands.optimize import parse_duration
 from hvarchive.errors import InputError
-from hvarchive.study.definition import check_program, read_study
-from hvarchive.study.evaluation.placeholders import fill
+from hvarchive.study.definition import read_study
+from hvarchive.study.reading.evaluate_table import check_program
 
 COMMAND = 'command = ["sh", "{study_folder}/simulate.sh", "{x}", "{n}"]'
 
@@ -52,7 +52,15 @@ def test_violations_add_up(study):
         (COMMAND, f"{COMMAND}\ntime_out = 1", ["Did you mean 'timeout'"]),
         (COMMAND, f'{COMMAND}\nresults = "../out"', ["results in [evaluate]", "folder"]),
         (COMMAND, f'{COMMAND}\ntemplate = "none.inp"', ["none.inp", "No such file"]),
-        (COMMAND, f"{COMMAND}\nkeep_folders = true", ['"front" or "all"']),
+        (COMMAND, f"{COMMAND}\nkeep_folders = true", ['"all" or "none"']),
+        (COMMAND, f'{COMMAND}\nfolder = "case"', ["case", "No such file"]),
+        (COMMAND, f'{COMMAND}\nfolder = "study.toml"', ["Not a directory"]),
+        (COMMAND, f"{COMMAND}\nfolder = 1", ["folder in [evaluate]"]),
+        (COMMAND, f'{COMMAND}\nstdin = "simulate.sh"', ["stdin in [evaluate]", "template"]),
+        (COMMAND, f"{COMMAND}\nexit_codes = [-1]", ["exit_codes", "0 to 255"]),
+        (COMMAND, 'function = "a:b"\nexit_codes = [1]', ["exit_codes", "for a command"]),
+        (COMMAND, 'command = ["./simulate.sh"]\nfolder = "."', ["chmod +x"]),
+        (COMMAND, 'command = ["simulate.sh"]\nfolder = "."', ['"./simulate.sh"']),
         ("{study_folder}", "{studyfolder}", ["Did you mean {study_folder}", "{{studyfolder}}"]),
         ('"{x}"', '"{x:d}"', ["{x} a format", "d for integers"]),
         ('"sh"', '"no-such-solver"', ["'no-such-solver'", "spelling"]),
@@ -68,29 +76,55 @@ def test_a_mistake_is_answered_with_its_key_and_a_remedy(study, old, new, words)
     assert [word for word in words if word not in str(raised.value)] == [], raised.value
 
 
-def test_a_template_may_have_braces_of_its_own_but_no_near_miss(study):
-    study.edit(COMMAND, f'{COMMAND}\ntemplate = "deck.inp.template"')
-    template = study.folder / "deck.inp.template"
-    template.write_text("mesh {fine} { size {x}; }")
-    assert list(read_study(study.file).evaluator.templates) == ["deck.inp"]
-    template.write_text("{study_foldr}")
-    with pytest.raises(InputError, match=r"deck\.inp\.template .* Did you mean \{study_folder\}"):
-        read_study(study.file)
-
-
 @pytest.mark.parametrize(
-    ("text", "filled"),
+    ("entries", "words"),
     [
-        ("{w} {n} {flag} {wall thickness}", "0.30000000000000004 3 true 1e-07"),
-        ("{w:8.3f}|{n:03d}|{flag:>5}", "   0.300|003| true"),
-        ('{"a":{"b":{n}}}', '{"a":{"b":3}}'),
-        ("{{n}} {{other}} {other} {} {{ }} ${HOME}", "{n} {other} {other} {} {{ }} ${HOME}"),
-        ("{text}", "{n} $(date)"),
+        ("a = 3", ["a in [results]", "column"]),
+        ("a = { file = 'out' }", ["a in [results]", "pattern"]),
+        ("a = { file = 'out', formula = '1' }", ["a in [results]"]),
+        ("a = { patern = 'a' }", ["Did you mean 'pattern'"]),
+        ("a = { pattern = 'a = .*' }", ["0 groups", "needs one"]),
+        ("a = { pattern = '(a|b) = (.*)' }", ["2 groups", "(?:...)"]),
+        ("a = { pattern = 'v( = (.*)' }", ["no regular expression"]),
+        ("a = { pattern = 3 }", ["no regular expression"]),
+        (r'a = { pattern = "a (\S+)" }', ["single quotes"]),
+        ("a = { column = 0 }", ["position from 1"]),
+        ("a = { file = '/out', column = 1 }", ["file of a", "evaluation's folder"]),
+        ("x = { column = 1 }", ["x is in [variables]"]),
+        ("stderr = { column = 1 }", ["stderr in [results] is reserved"]),
+        ("a = { formula = 'open(1)' }", ["formula of a", "no function"]),
+        ("a = { formula = '2 * a' }", ["a needs a"]),
+        ("a = { formula = 'b' }\nb = { formula = 'a + 1' }", ["a needs b needs a"]),
+        ("a = { formula = '2 * X' }", ["Did you mean x", "`X`"]),
+        ("a = { formula = 'lfit' }\nlift = { column = 1 }", ["Did you mean lift"]),
+        ("a = { formula = '2 * alloy' }", ["alloy", "not all numbers"]),
     ],
 )
-def test_placeholders(text, filled):
-    values = {"w": 0.1 + 0.2, "n": 3, "flag": True, "wall thickness": 1e-7, "text": "{n} $(date)"}
-    assert fill(text, values) == filled
+def test_a_mistake_in_the_results(study, entries, words):
+    study.edit("[objectives]", f"alloy.choices = ['steel']\n[results]\n{entries}\n[objectives]")
+    with pytest.raises(InputError) as raised:
+        read_study(study.file)
+    assert [word for word in words if word not in str(raised.value)] == [], raised.value
+
+
+def test_formulas_use_variables_results_and_each_other(study):
+    entries = """
+        cost = { formula = "load1 * x + `X`" }
+        load1 = { formula = "load2 / n" }
+        spare = { formula = "1 / (n - 2)" }
+        unknown = { formula = "other" }
+    """
+    study.edit("[evaluate]", f"[results]{entries}[evaluate]")
+    read = read_study(study.file)
+    assert sorted(read.evaluator.wanted) == ["X", "gain", "load2"]
+    assert read.formulas.derive({"x": 0.5, "n": 2, "load2": 6, "X": 1}) == {"load1": 3, "cost": 2.5}
+
+
+def test_numbers_in_a_command_keep_their_spelling(study):
+    words = "2024.10, 1e3,+5, 0x1F, 1_000, -0.50, # 7, 'a\n '[1.10]', \"\\\" 1.10,\", 1.10"
+    study.edit('"{x}", "{n}"', words)
+    expected = ["2024.10", "1e3", "+5", "0x1F", "1000", "-0.50", "[1.10]", '" 1.10,', "1.10"]
+    assert read_study(study.file).evaluator.command[2:] == expected
 
 
 def test_time_limits():

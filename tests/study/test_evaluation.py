@@ -1,6 +1,9 @@
 """Real simulators that misbehave, run as a study runs them."""
 
 import json
+import os
+import signal
+import subprocess
 import sys
 from contextlib import ExitStack, closing
 from itertools import count
@@ -8,15 +11,18 @@ from itertools import count
 import psutil
 import pytest
 
-from hvarchive.study.evaluation.job import EvaluationError, Evaluator
-from hvarchive.study.evaluation.output import KEPT_BYTES, ResultCapture, read_results_file
-from hvarchive.study.evaluation.pools import LocalPool
+from hvarchive.study import processes
+from hvarchive.study.evaluation.job import Evaluator
+from hvarchive.study.evaluation.output import KEPT_BYTES
+from hvarchive.study.evaluation.pools import DaskPool, LocalPool
 from tests.support.daemon import wait_until
 
 RESULT = """echo '{"a": 1, "b": 2}'"""
 GOOD = {"a": 1, "b": 2}
 FUNCTIONS = """
-import ctypes, os, sys, time
+import ctypes, os, subprocess, sys, time
+
+resident = subprocess.Popen(["sleep", "600"])
 
 def simulate(design):
     print("working on", design["do"], file=sys.stderr)
@@ -28,6 +34,10 @@ def simulate(design):
         case "crash": ctypes.string_at(0)
         case "exit": sys.exit(3)
         case "hang": time.sleep(600)
+        case "litter": return {"a": subprocess.Popen(["sleep", "600"]).pid, "b": 0}
+        case "zombie": return {"a": os.spawnlp(os.P_NOWAIT, "true", "true"), "b": 0}
+        case "more": return {"a": 1, "b": 2, "c": 3, "do": 4, "text": "ok", "flag": True, 5: 6}
+        case "resident": return {"a": resident.pid, "b": int(os.environ["HVARCHIVE_SLOT"])}
         case "list": return [1, 2]
     return {"a": 1, "b": os.getpid()}
 """
@@ -81,8 +91,10 @@ def test_each_failure_has_its_reason_and_the_end_of_standard_error(evaluator):
     for script, reason in {
         f"{RESULT}; exit 3": "the command ended with exit code 3",
         "kill -SEGV $$": "signal 11",
-        "true": 'no JSON object such as {"a": 1.5, "b": 1.5}; it printed nothing',
-        "echo 1 2": "its last line was '1 2'",
+        f"{RESULT}; exit 1": "add it to exit_codes",
+        "true": 'a JSON object such as {"a": 1.5, "b": 1.5}',
+        "echo 1 2": "its standard output says '1 2'",
+        "echo error = 0.1; echo ' *ERROR in mesh'; seq 999; exit 1": "says '*ERROR in mesh 1 2'",
         """echo '{"a": NaN, "b": 2}'""": "a is NaN",
     }.items():
         answer, folder = evaluate(script=script)
@@ -106,7 +118,7 @@ def test_a_flood_of_output_hides_no_result_and_fills_no_disk(evaluator):
 
 @pytest.mark.parametrize(
     ("ending", "error"),
-    [(RESULT, None), ("trap '' TERM; sleep 600", "the command timed out after 1 s")],
+    [(RESULT, None), ("sleep 600", "the command timed out after 1 s")],
 )
 def test_nothing_that_a_command_started_outlives_it(evaluator, ending, error):
     script = f"sleep 600 & echo $! > pids; (setsid sleep 600 & echo $! >> pids); {ending}"
@@ -137,6 +149,7 @@ def test_a_function_may_raise_crash_or_hang(evaluator, tmp_path):
         answer, folder = evaluate(do=do)
         assert reason in answer.error
         assert f"working on {do}" in answer.stderr
+        assert ("model.py" in answer.stderr) == (do == "crash")
         assert not is_running((folder / "note").read_text())
     assert evaluate(do="well")[0].error is None
     assert "cannot import model:other" in evaluator(function="model:other")()[0].error
@@ -149,54 +162,88 @@ def test_a_simulator_gets_the_environment_unchanged(evaluator, monkeypatch):
     assert (folder / "stdout.log").read_text() == "/mine\n"
 
 
-@pytest.mark.parametrize(
-    ("printed", "expected"),
-    [
-        ('{"a": 9, "b": 9}\r\n{"a": 1, "b": "2", "c": null}\r\ndone\r\n', GOOD),
-        ('50%\r100%{"a": 1, "b": 2}\x1b[0m', GOOD),
-        ('{"a": 1, "b": 2}\n{"level": "info", "best": {"a": 7}}\nwrote "a": ok\n', GOOD),
-        ('log\n{\n  "a": 1,\n  "more": {"a": 5},\n  "b": 2\n}\nbye\n', GOOD),
-        ('{"a": 1, "b": 2}\nsaved ' + str(GOOD), GOOD),
-        ('{ not json }\n{"a": 1, "b": 2, "mesh": {"b": 3}}', GOOD),
-        ('{"a": 9, "b": 9}\n{"a": 1}', "lack b"),
-        ('{"a": 9, "b": 9}\n{"a": nan, "b": 2}', "not valid JSON"),
-        ('{"a": 9, "b": 9}\n{"a": 1, "b', "not valid JSON"),
-        ('{"a": 9, "b": 9}\n{\n "more": {},\n "a": nan,\n "b": 2\n}', "not valid JSON"),
-        ("{'a': 1, 'b': 2}", "double quotes"),
-        ('{"a": null, "b": 2}', "a is None"),
-        ('{"a": 1, "b": 1e999}', "b is infinite"),
-        ('{"a": [1], "b": 2}', "not a number"),
-    ],
-)
-def test_the_last_results_count(printed, expected, tmp_path):
-    with closing(ResultCapture(tmp_path / "log", ["a", "b"])) as capture:
-        capture.feed(printed.encode())
-    if expected == GOOD:
-        assert capture.results() == GOOD
-    else:
-        with pytest.raises(EvaluationError, match=expected):
-            capture.results()
+def test_what_a_call_leaves_running_ends_and_what_the_import_started_stays(evaluator, tmp_path):
+    (tmp_path / "model.py").write_text(FUNCTIONS)
+    evaluate = evaluator(function="model:simulate")
+    first = evaluate(do="resident")[0].values
+    assert evaluate(do="more")[0].values == {"a": 1, "b": 2, "c": 3}
+    assert (evaluate(do="resident")[0].values, is_running(first["a"])) == (first, True)
+    for do in ("litter", "zombie"):
+        assert not psutil.pid_exists(int(evaluate(do=do)[0].values["a"]))
 
 
-@pytest.mark.parametrize("indent", [None, 1])
-def test_results_are_found_wherever_the_output_is_cut(indent, tmp_path):
-    result = json.dumps({"a": 1, "inner": {"a": 3}, "b": 2}, indent=indent).encode()
-    for cut in range(len(result) + 1):
-        with closing(ResultCapture(tmp_path / "no-folder" / "log", ["a", "b"])) as capture:
-            capture.feed(b"." * 2 * KEPT_BYTES + b"\n" + result[:cut])
-            capture.feed(result[cut:] + b"\n" + b"." * (KEPT_BYTES - cut))
-            for _ in range(2):
-                capture.feed(b"." * (KEPT_BYTES + 1))
-        assert capture.results() == GOOD, cut
+def test_a_wrapper_sees_its_detached_solver_end(evaluator):
+    script = f"pid=$(sleep 0.1 >&2 & echo $!); while kill -0 $pid; do sleep 0.05; done; {RESULT}"
+    assert evaluator(command=["sh", "-c", script], timeout=30)()[0].values == GOOD
 
 
-@pytest.mark.parametrize(
-    "data",
-    [
-        json.dumps(GOOD, indent=2).encode("utf-16"),
-        b"\xef\xbb\xbfa: 9\r\nab = 7\r\n  a = 1 kg\r\nb,2\r\n",
-    ],
-)
-def test_forms_of_a_results_file(data, tmp_path):
-    (tmp_path / "out").write_bytes(data)
-    assert read_results_file(tmp_path / "out", ["a", "b"]) == GOOD
+@pytest.mark.parametrize("is_by_a_scheduler", [False, True])
+def test_the_commands_of_a_trap_run_to_their_end(tmp_path, is_by_a_scheduler):
+    clean_up = "seq 50000 && sleep 0.3 && echo done >> ../cleaned; exit"
+    script = f"trap '{clean_up}' TERM; sleep 600 & echo $PPID $$ $! > ../pids; wait"
+    pids = tmp_path / "pids"
+    with closing(LocalPool(Evaluator(str(tmp_path), ["a"], ["sh", "-c", script]), 1)) as pool:
+        pool.start({}, tmp_path / "0")
+        wait_until(lambda: pids.exists() and pids.read_text())
+        if is_by_a_scheduler:
+            runner, *others = map(int, pids.read_text().split())
+            for pid in others:
+                os.kill(pid, signal.SIGTERM)
+            wait_until(lambda: (tmp_path / "0" / "stdout.log").exists())
+            os.kill(runner, signal.SIGTERM)
+    assert (tmp_path / "cleaned").read_text() == "done\n"
+
+
+def test_what_ignores_sigterm_is_killed():
+    program = """
+import subprocess, time
+from hvarchive.study import processes
+processes.GRACE_SECONDS = 0.1
+child = subprocess.Popen(["sh", "-c", "trap '' TERM; echo; exec sleep 30"], stdout=-1)
+child.stdout.readline()
+processes.end_descendants(child, time.sleep, False)
+print(child.returncode)
+"""
+    assert subprocess.check_output([sys.executable, "-c", program], timeout=60) == b"-9\n"
+
+
+def test_descendants_are_found_on_a_kernel_that_lists_no_children():
+    with subprocess.Popen(["cat"], stdin=subprocess.PIPE) as child:
+        assert child.pid in processes._children_of_everyone()[os.getpid()]
+
+
+def test_evaluations_under_way_have_different_slots(tmp_path):
+    script = "echo a = $HVARCHIVE_SLOT; [ {stop} = false ] || kill -9 $PPID"
+    with closing(LocalPool(Evaluator(str(tmp_path), ["a"], ["sh", "-c", script]), 3)) as pool:
+        for stops, expected in [((0, 1, 0), [0, 2]), ((0, 0, 0), [0, 1, 2])]:
+            for number, stop in enumerate(stops):
+                pool.start({"stop": bool(stop)}, tmp_path / str(number))
+            answers = [pool.wait(60)[1] for _ in stops]
+            assert sorted(each.values["a"] for each in answers if each.values) == expected
+
+
+def test_a_task_that_dask_runs_again_gets_a_folder_of_its_own(tmp_path):
+    from distributed import Client, LocalCluster
+
+    script = f"""mkdir lock || exit 3
+        if mkdir ../first; then sleep 600; fi; sleep 0.5; rmdir lock && {RESULT}"""
+    with (
+        LocalCluster(
+            n_workers=2,
+            threads_per_worker=1,
+            processes=False,
+            host="127.0.0.1",
+            protocol="tcp",
+            dashboard_address=None,
+            scheduler_kwargs={"dashboard_address": "127.0.0.1:0"},
+        ) as cluster,
+        Client(cluster, set_as_default=False) as client,
+        closing(DaskPool(Evaluator(str(tmp_path), ["a"], ["sh", "-c", script]), 1, client)) as pool,
+    ):
+        pool.start({}, tmp_path / "0")
+        wait_until((tmp_path / "first").exists, 60)
+        [busy] = [worker for worker, tasks in client.processing().items() if tasks]
+        client.sync(cluster.scheduler.remove_worker, busy, stimulus_id="lost")
+        folder, answer = pool.wait(60)
+    assert (answer.error, answer.values) == (None, GOOD)
+    assert (folder / "stdout.log").exists()

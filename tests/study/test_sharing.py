@@ -1,5 +1,6 @@
 """What the runs of a study share through the daemon: its definition and its budget."""
 
+import hashlib
 import math
 import os
 import random
@@ -13,10 +14,12 @@ import pytest
 from hvarchive import Archive
 from hvarchive.errors import InputError
 from hvarchive.study import ledger
+from hvarchive.study.compatibility import definition_of
 from hvarchive.study.convergence import Convergence
 from hvarchive.study.definition import read_study
+from hvarchive.study.evaluation.inputs import filled
 from hvarchive.study.folders import Folders
-from hvarchive.study.joining import join
+from hvarchive.study.joining import join, resumed
 from tests.support.daemon import wait_until
 
 
@@ -35,9 +38,12 @@ class Runs:
 
     def join(self, is_same_simulation=False):
         client, shared = self.enter()
+        self.study = read_study(self._study.file)
         try:
+            if not is_same_simulation:
+                self.study = resumed(self.study, shared, self.remarks.append)
             return join(
-                read_study(self._study.file),
+                self.study,
                 client,
                 shared,
                 is_same_simulation=is_same_simulation,
@@ -138,6 +144,46 @@ def test_a_changed_command_or_template_needs_the_users_word(begun, study):
         begun.join()
 
 
+def test_a_changed_case_folder_or_pattern_needs_the_users_word(begun, study):
+    (study.folder / "case").mkdir()
+    (study.folder / "case" / "mesh").write_text("coarse")
+    study.edit("[evaluate]", "[results]\ncost = { column = 1 }\n[evaluate]\nfolder = 'case'")
+    begun.join(is_same_simulation=True)
+    (study.folder / "case" / "mesh").write_text("fine")
+    study.edit("column = 1", "column = 2")
+    with pytest.raises(InputError, match=r"cost in \[results\] was .* a copied file .* --same-sim"):
+        begun.join()
+
+
+@pytest.mark.parametrize("result", [0.5, math.nan])
+def test_a_study_of_the_first_release_goes_on_with_the_same_input(runs, study, result):
+    deck = "{x} { x } ${n}"
+    (study.folder / "deck").write_text(deck)
+    study.edit('"{n}"]', '2024.10]\ntemplate = "deck"')
+    recorded = definition_of(read_study(study.file))
+    del recorded["results"]
+    recorded["evaluate"] = {
+        "command": ["sh", "{study_folder}/simulate.sh", "{x}", "2024.1"],
+        "template deck": hashlib.sha256(deck.encode()).hexdigest(),
+    }
+    client, shared = runs.enter()
+    shared.record(recorded)
+    shared.leave()
+    client.create(names=["cost", "gain"], maximize=[False, True])
+    client.push([[result, 3]])
+
+    def given(**options):
+        runs.join(**options)
+        evaluator = runs.study.evaluator
+        return evaluator.command[-1], filled(deck, evaluator, {"x": 1, "n": 2})
+
+    if not math.isnan(result):
+        assert given() == given() == ("2024.1", "1 { x } $2")
+        assert "begun by version 0.1.0" in runs.remarks[0]
+        given(is_same_simulation=True)
+    assert given() == ("2024.10", "1 1 2")
+
+
 def test_other_changes_are_followed(begun, study):
     study.edit("high = 9", "high = 20")
     study.edit('cost = "min"\ngain = "max"', 'gain = "max"\ncost = "min"')
@@ -207,6 +253,6 @@ def test_a_joining_run_deletes_only_the_folders_of_runs_that_have_ended(runs, tm
     for name in [*names, *ended, "notes"]:
         (tmp_path / "folders" / name).mkdir(parents=True)
     os.utime(tmp_path / "folders" / ended[1], (0, 0))
-    with Folders(tmp_path, runs.client, keeps_all=False, is_owner=False) as folders:
+    with Folders(tmp_path, runs.client, keep="front", is_owner=False) as folders:
         pass
     assert {path.name for path in folders.path.iterdir()} == {*names, "notes"}

@@ -130,7 +130,8 @@ def optimize(
     from hvarchive.study.display import Display
     from hvarchive.study.run import Options, run_study
 
-    study = read_study(file)
+    data_dir = (data_dir or file.parent / f"{file.stem}-data").expanduser()
+    study = read_study(file, data_dir)
     if stopping.evaluations is None and stopping.time_limit is None and stopping.window is None:
         raise InputError("say when to stop, with --evaluations N, --time-limit or --window.")
     daemon = {key: value for key, value in vars(own_daemon).items() if value}
@@ -139,7 +140,6 @@ def optimize(
         raise InputError(f"--connect needs a running daemon and starts none. Leave out {flag}.")
     if connect is None and archive is not None:
         raise InputError("--archive goes with --connect. Give each study its own --data-dir.")
-    data_dir = (data_dir or file.with_name(f"{file.stem}-data")).expanduser()
     is_in_data_dir = output is not None and Path(output).absolute().parent == data_dir.absolute()
     choose_format(Path(output).name if output and is_in_data_dir else output)
     options = Options(
@@ -176,7 +176,7 @@ def optimize(
     rows = _save(study, result, path)
     # The terminal, or the reader of the output, may be gone.
     with redirect_stdout(report), suppress(OSError):
-        _print_front(result, rows, None if output == "-" else path)
+        _print_front(study, result, rows, None if output == "-" else path)
     if result.signal_number:
         display.remark("run the same line again to resume.")
         raise typer.Exit(128 + result.signal_number)
@@ -197,8 +197,9 @@ def parse_duration(text: str) -> float:
 
 def _all_failed(study: "Study", failure: "Failure") -> HvarchiveError:
     evaluator, remedy = study.evaluator, "Correct that, and run the same line again."
+    given = {*evaluator.templates, *evaluator.copies, *evaluator.links, evaluator.results}
     for word in (evaluator.command or [])[1:]:
-        is_in_place = Path(word).is_absolute() or word in (*evaluator.templates, evaluator.results)
+        is_in_place = Path(word).is_absolute() or word in given
         with suppress(OSError):
             if not is_in_place and Path(evaluator.study_folder, word).is_file():
                 remedy = (
@@ -217,13 +218,7 @@ def _save(study: "Study", result: "StudyResult", path: str) -> list[dict[str, An
     front = result.front
     points = front.points.reshape(len(front), len(result.names))
     order = points[:, 0].argsort(kind="stable")
-    leading = [*study.variables, *(limit.name for limit in study.limits)]
-    designs = [
-        {name: payload[name] for name in leading if name in payload} | payload
-        if isinstance(payload := front.payloads[row], dict)
-        else payload
-        for row in order
-    ]
+    designs = _named_parts([front.payloads[row] for row in order], study.names)
     assert front.contributions is not None
     ids, contributions = front.ids[order], front.contributions[order]
     maximize = front.status.maximize
@@ -235,7 +230,21 @@ def _save(study: "Study", result: "StudyResult", path: str) -> list[dict[str, An
     ]
 
 
-def _print_front(result: "StudyResult", rows: list[dict[str, Any]], path: str | None) -> None:
+def _named_parts(payloads: list[Any], names: list[str]) -> list[Any]:
+    """Put `names` first. Other numbers stay in the log alone, since a solver prints dozens."""
+    if not all(isinstance(payload, dict) for payload in payloads):
+        return payloads
+    shown = [name for name in names if any(name in payload for payload in payloads)]
+    return [
+        {name: payload.get(name) for name in shown}
+        | {name: value for name, value in payload.items() if not isinstance(value, float)}
+        for payload in payloads
+    ]
+
+
+def _print_front(
+    study: "Study", result: "StudyResult", rows: list[dict[str, Any]], path: str | None
+) -> None:
     status = result.front.status
     counts = f" ({counts_text(status.counts)})" if status.received else ""
     print(f"\n{result.ending.value} after {status.received} evaluations{counts}.")
@@ -249,7 +258,8 @@ def _print_front(result: "StudyResult", rows: list[dict[str, Any]], path: str | 
         print()
     if least := status.least_violating:
         print("No design was feasible. This one came nearest:")
-        nearest = least["payload"] if isinstance(least["payload"], dict) else {}
+        payload = least["payload"] if isinstance(least["payload"], dict) else {}
+        [nearest] = _named_parts([payload], study.names)
         print_table([("id", least["id"]), *((key, _cell(each)) for key, each in nearest.items())])
     value = value_text(status.hypervolume, status.is_estimate)
     part = f", of which {_ROWS_SHOWN} are shown" if len(rows) > _ROWS_SHOWN and path else ""

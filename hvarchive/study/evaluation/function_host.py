@@ -12,7 +12,7 @@ from pkgutil import resolve_name
 from typing import Any
 
 from hvarchive.study.evaluation.job import EvaluationError
-from hvarchive.study.evaluation.output import numbers_of
+from hvarchive.study.evaluation.results.numbers import Reading, bounded, read_value
 
 
 def main() -> None:
@@ -21,7 +21,8 @@ def main() -> None:
     # A function that reads its input must not take the next job.
     jobs = os.fdopen(os.dup(0), "rb")
     os.dup2(os.open(os.devnull, os.O_RDONLY), 0)
-    faulthandler.enable()
+    # From Python 3.14, a C stack would push the user's own lines out of the report's end.
+    faulthandler.enable(**{"c_stack": False} if sys.version_info >= (3, 14) else {})
     sys.path.insert(0, str(Path.cwd()))
 
     def reply(**fields: Any) -> None:
@@ -47,13 +48,15 @@ def main() -> None:
             reply(error=f"the function raised {_reported(error)}", is_fatal=False)
 
 
-def _call(function: Callable[[Any], Any], design: Any, wanted: list[str]) -> dict[str, float]:
+def _call(function: Callable[[Any], Any], design: Any, wanted: list[str]) -> dict[str, Reading]:
     result = function(design)
+    if result is None and not wanted:
+        return {}
     if not isinstance(result, Mapping):
         raise EvaluationError(
             f"the function returned {result!r:.80}, not a dict with the keys {', '.join(wanted)}"
         )
-    return numbers_of(result, wanted)
+    return bounded({name: read_value(value) for name, value in result.items()}, wanted)
 
 
 def _reported(error: Exception) -> str:

@@ -7,26 +7,37 @@ Design = dict[str, Any]
 
 DESIGN_FILE = "design.json"
 STDOUT_FILE, STDERR_FILE = "stdout.log", "stderr.log"
+SLOT_VARIABLE = "HVARCHIVE_SLOT"
 
 
 @dataclass(frozen=True)
 class Evaluator:
-    """The study file's [evaluate] table, with its templates read."""
+    """The study file's [evaluate] and [results], with the templates read."""
 
     study_folder: str
-    # The objectives and the constrained quantities.
+    # What the simulator must report, for the objectives, the constraints and their formulas.
     wanted: list[str]
     command: list[str] | None = None
     function: str | None = None
-    # The text of each input file, by its name in the evaluation's folder.
+    # These three go by a path in the evaluation's folder. They give a template's text, the file or
+    # folder to copy, and what a symbolic link points to.
     templates: dict[str, str] = field(default_factory=dict)
+    copies: dict[str, str] = field(default_factory=dict)
+    links: dict[str, str] = field(default_factory=dict)
+    # The templates that have their run bit set.
+    scripts: list[str] = field(default_factory=list)
+    fills_loosely: bool = True
+    stdin: str = DESIGN_FILE
+    exit_codes: list[int] = field(default_factory=lambda: [0])
     results: str | None = None
+    # The entries of [results] that have a `file`, with its `pattern` or `column`.
+    places: dict[str, dict[str, Any]] = field(default_factory=dict)
     timeout: float | None = None
 
 
 @dataclass(frozen=True)
 class Answer:
-    """Either a finite number for each wanted name, or an `error` and the end of standard error."""
+    """Either the finite numbers that were reported, or an `error` and the end of standard error."""
 
     values: dict[str, float] = field(default_factory=dict)
     error: str | None = None

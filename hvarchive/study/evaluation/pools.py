@@ -1,13 +1,16 @@
 """Where evaluations run: in runner processes on this machine, or on the workers of Dask."""
 
+import itertools
 import json
 import logging
 import os
 import queue
+import secrets
 import selectors
 import subprocess
 import tempfile
 import time
+from collections.abc import Iterable
 from contextlib import ExitStack, closing, suppress
 from dataclasses import asdict
 from pathlib import Path
@@ -15,10 +18,11 @@ from typing import Any, Protocol
 
 from hvarchive import children
 from hvarchive.errors import HvarchiveError
-from hvarchive.study.evaluation.job import Answer, Design, Evaluator
+from hvarchive.study.evaluation.job import SLOT_VARIABLE, Answer, Design, Evaluator
 from hvarchive.study.evaluation.runner import STOP_NOTICE_SECONDS
+from hvarchive.study.processes import GRACE_SECONDS
 
-_STOP_SECONDS = 10.0
+_STOP_SECONDS = GRACE_SECONDS + 5
 _CANCEL_CHECK_SECONDS = 0.2
 _RECOUNT_SECONDS = 5.0
 
@@ -41,8 +45,13 @@ class Pool(Protocol):
 
 
 class _RunnerProcess:
-    def __init__(self, evaluator: Evaluator) -> None:
-        self.process = children.start("hvarchive.study.evaluation.runner", stdout=subprocess.PIPE)
+    def __init__(self, evaluator: Evaluator, slot: int) -> None:
+        self.slot = slot
+        self.process = children.start(
+            "hvarchive.study.evaluation.runner",
+            stdout=subprocess.PIPE,
+            env=os.environ | {SLOT_VARIABLE: str(slot)},
+        )
         assert self.process.stdout is not None
         self.answers = self.process.stdout
         children.send(self.process, asdict(evaluator))
@@ -51,15 +60,15 @@ class _RunnerProcess:
 class LocalPool:
     """Runners are started as they are needed, and replaced if they die."""
 
-    def __init__(self, evaluator: Evaluator, workers: int) -> None:
+    def __init__(self, evaluator: Evaluator, workers: int, first_slot: int = 0) -> None:
         self.workers = workers
-        self._evaluator = evaluator
+        self._evaluator, self._first_slot = evaluator, first_slot
         self._idle: list[_RunnerProcess] = []
         self._busy = selectors.DefaultSelector()
 
     def start(self, design: Design, folder: Path) -> None:
         try:
-            runner = self._idle.pop() if self._idle else _RunnerProcess(self._evaluator)
+            runner = self._idle.pop() if self._idle else self._new_runner()
         except OSError as error:
             raise HvarchiveError(
                 f"cannot start another worker: {error.strerror}. Give fewer --workers."
@@ -80,7 +89,7 @@ class LocalPool:
         return None
 
     def close(self) -> None:
-        runners = [*self._idle, *(key.data[0] for key in self._busy.get_map().values())]
+        runners = self._runners()
         self._busy.close()
         self._idle, self._busy = [], selectors.DefaultSelector()
         # All are told first, so that their simulators' seconds of grace pass together.
@@ -89,6 +98,13 @@ class LocalPool:
         for runner in runners:
             children.finish(runner.process, _STOP_SECONDS)
 
+    def _runners(self) -> list[_RunnerProcess]:
+        return [*self._idle, *(key.data[0] for key in self._busy.get_map().values())]
+
+    def _new_runner(self) -> _RunnerProcess:
+        slot = _free_slot((runner.slot for runner in self._runners()), self._first_slot)
+        return _RunnerProcess(self._evaluator, slot)
+
 
 class DaskPool:
     """One task for each evaluation. Without `workers`, as many as the cluster has threads."""
@@ -96,7 +112,8 @@ class DaskPool:
     def __init__(self, evaluator: Evaluator, workers: int | None, client: Any) -> None:
         self._evaluator, self._workers, self._client = evaluator, workers, client
         self._threads, self._count_at = 1, 0.0
-        self._folders: dict[Any, Path] = {}
+        # By future, its folder and its slot.
+        self._tasks: dict[Any, tuple[Path, int]] = {}
         self._ended: queue.SimpleQueue[Any] = queue.SimpleQueue()
 
     @property
@@ -110,10 +127,11 @@ class DaskPool:
 
     def start(self, design: Design, folder: Path) -> None:
         self._check_scheduler()
+        slot = _free_slot(slot for _, slot in self._tasks.values())
         # As one text, since Dask would look for its own keys inside a list or a dict.
-        job = json.dumps([asdict(self._evaluator), design, str(folder)])
+        job = json.dumps([asdict(self._evaluator), design, str(folder), slot])
         future = self._client.submit(evaluate_in_task, job, pure=False)
-        self._folders[future] = folder
+        self._tasks[future] = folder, slot
         future.add_done_callback(self._ended.put)
 
     def wait(self, seconds: float) -> Finished | None:
@@ -124,9 +142,9 @@ class DaskPool:
         except queue.Empty:
             self._check_scheduler()
             return None
-        folder = self._folders.pop(future)
+        folder, _ = self._tasks.pop(future)
         try:
-            return folder, Answer(**future.result())
+            attempt, answer = future.result()
         except KilledWorker:
             return folder, Answer(error="each Dask worker that ran the evaluation died")
         except Exception as error:
@@ -134,9 +152,12 @@ class DaskPool:
                 f"Dask could not run an evaluation ({type(error).__name__}: {error}). Check that "
                 "its scheduler runs, and that it and its workers have this version of hvarchive."
             ) from None
+        with suppress(OSError):  # It may have run on another disk.
+            folder.with_name(attempt).rename(folder)
+        return folder, Answer(**answer)
 
     def close(self) -> None:
-        futures, self._folders = list(self._folders), {}
+        futures, self._tasks = list(self._tasks), {}
         if self._client.status != "running":
             # Dask would log the end of its attempts to reconnect with a traceback.
             logging.getLogger("distributed.client").setLevel(logging.CRITICAL)
@@ -148,20 +169,30 @@ class DaskPool:
             raise HvarchiveError("the Dask scheduler is gone. Start it, and run this line again.")
 
 
-def evaluate_in_task(job: str) -> dict[str, Any]:
-    """Run one evaluation on a Dask worker, for as long as the study still wants it."""
-    from distributed import get_worker
+def _free_slot(taken: Iterable[int], first: int = 0) -> int:
+    return next(itertools.filterfalse(set(taken).__contains__, itertools.count(first)))
 
-    evaluator, design, place = json.loads(job)
-    worker, folder = get_worker(), Path(place)
+
+def evaluate_in_task(job: str) -> tuple[str, dict[str, Any]]:
+    """Run one evaluation on a Dask worker, for as long as the study still wants it.
+
+    Dask runs a lost task again, perhaps while its simulator still runs. So each attempt has a
+    folder of its own, whose name is returned with the answer.
+    """
+    from distributed import Reschedule, get_worker
+
+    evaluator, design, place, slot = json.loads(job)
+    worker, folder = get_worker(), Path(f"{place}-{secrets.token_hex(4)}")
     task = worker.state.tasks[worker.get_current_task()]
     with ExitStack() as stack:
         if not os.access(folder.parent, os.W_OK):  # This machine does not share the data folder.
             folder = Path(stack.enter_context(tempfile.TemporaryDirectory(prefix="hvarchive-")))
-        pool = stack.enter_context(closing(LocalPool(Evaluator(**evaluator), 1)))
+        pool = stack.enter_context(closing(LocalPool(Evaluator(**evaluator), 1, slot)))
         pool.start(design, folder)
         # Dask cannot interrupt a task. It marks one whose client has cancelled it, or has died.
         while task.state != "cancelled":
+            if worker.status.name in ("closing", "closed"):
+                raise Reschedule
             if finished := pool.wait(_CANCEL_CHECK_SECONDS):
-                return asdict(finished[1])
-    return asdict(Answer(error="the evaluation was cancelled"))
+                return folder.name, asdict(finished[1])
+    return folder.name, asdict(Answer(error="the evaluation was cancelled"))

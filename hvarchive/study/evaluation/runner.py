@@ -15,15 +15,16 @@ import subprocess
 import sys
 import time
 from collections.abc import Callable
-from contextlib import closing
+from contextlib import closing, suppress
 from dataclasses import asdict
 from pathlib import Path
 from typing import Any
 
 from hvarchive import children
 from hvarchive.study import processes
-from hvarchive.study.evaluation import job, output, placeholders
+from hvarchive.study.evaluation import inputs, job, output
 from hvarchive.study.evaluation.job import Answer, Design, EvaluationError, Evaluator
+from hvarchive.study.evaluation.results.collector import Collector
 
 _INPUT = 0
 _CHUNK_BYTES = 2**16
@@ -47,37 +48,42 @@ class Runner:
         self._child: children.Process | None = None
         self._sinks: dict[int, Callable[[bytes], object]] = {}
         self._replies, self._reply_pipe = bytearray(), -1
+        # The function's interpreter, and what it started while it imported.
+        self._residents: set[int] = set()
+        self._is_signalled = False
         self._signals, wakeup = os.pipe()
         os.set_blocking(wakeup, False)
         signal.set_wakeup_fd(wakeup, warn_on_full_buffer=False)
         # Handled and not ignored, since a simulator would inherit the ignoring.
         for number in (signal.SIGCHLD, *_STOP_SIGNALS):
-            signal.signal(number, lambda number, frame: None)
+            signal.signal(number, self._note)
         processes.adopt_orphans()
 
     def evaluate(self, design: Design, folder: Path) -> Answer:
-        started, evaluator = time.monotonic(), self._evaluator
-        stdout = output.ResultCapture(folder / job.STDOUT_FILE, evaluator.wanted)
-        stderr = output.Capture(folder / job.STDERR_FILE)
+        started, results = time.monotonic(), Collector(self._evaluator, design)
+        stdout = output.Capture(folder / job.STDOUT_FILE, results.stdout.feed)
+        stderr = output.Capture(folder / job.STDERR_FILE, results.stderr.feed)
         try:
             with closing(stdout), closing(stderr):
-                fields = design | {placeholders.STUDY_FOLDER: evaluator.study_folder}
-                self._prepare(design, fields, folder)
-                if evaluator.command is None:
-                    values = self._call(design, folder, stdout, stderr)
+                inputs.prepare(folder, self._evaluator, design)
+                if self._evaluator.command is None:
+                    values = results.values(folder, self._call(design, folder, stdout, stderr))
                 else:
-                    command = [placeholders.fill(word, fields) for word in evaluator.command]
-                    values = self._run(command, folder, stdout, stderr)
+                    code = self._run(design, folder, stdout, stderr)
+                    values = self._accepted(code, lambda: results.values(folder, {}))
         except (EvaluationError, OSError) as error:
-            return Answer({}, str(error), stderr.end(), time.monotonic() - started)
+            quoted = f"; its standard output says {reason!r}" if (reason := stdout.reason()) else ""
+            return Answer({}, f"{error}{quoted}", stderr.end(), time.monotonic() - started)
         return Answer(values, seconds=time.monotonic() - started)
 
     def end_child(self) -> None:
         """End whatever still runs, and take the last of its output."""
         if (child := self._child) is None:
             return
+        processes.end_descendants(
+            child, lambda seconds: self._pump(seconds, watches_input=False), self._is_signalled
+        )
         self._child = None
-        processes.end_descendants(child)
         deadline = time.monotonic() + _LINGER_SECONDS
         while self._sinks and time.monotonic() < deadline:
             self._pump(_LINGER_SECONDS, watches_input=False)
@@ -88,65 +94,73 @@ class Runner:
             os.close(self._reply_pipe)
         self._replies, self._reply_pipe = bytearray(), -1
 
-    def _prepare(self, design: Design, fields: Design, folder: Path) -> None:
-        folder.mkdir(exist_ok=True)
-        (folder / job.DESIGN_FILE).write_text(json.dumps(design) + "\n")
-        for name, template in self._evaluator.templates.items():
-            text = placeholders.fill(template, fields)
-            (folder / name).write_bytes(text.encode(errors="surrogateescape"))
+    def _note(self, number: int, frame: object) -> None:
+        self._is_signalled |= number in _STOP_SIGNALS
 
-    def _run(
-        self, command: list[str], folder: Path, stdout: output.ResultCapture, stderr: output.Capture
-    ) -> dict[str, float]:
-        with (folder / job.DESIGN_FILE).open("rb") as design:
+    def _run(self, design: Design, folder: Path, *captures: output.Capture) -> int:
+        """Run the command, and return its exit code."""
+        evaluator = self._evaluator
+        command = [inputs.filled(word, evaluator, design) for word in evaluator.command or []]
+        with (folder / evaluator.stdin).open("rb") as stdin:
             try:
                 child = self._child = subprocess.Popen(
                     command,
                     cwd=folder,
-                    stdin=design,
+                    stdin=stdin,
                     stdout=subprocess.PIPE,
                     stderr=subprocess.PIPE,
                     start_new_session=True,
                 )
             except (OSError, ValueError) as error:
                 reason = getattr(error, "strerror", error)
+                if isinstance(error, FileNotFoundError) and (folder / command[0]).is_file():
+                    reason = "its first line names a missing program, or has a Windows line end"
                 raise EvaluationError(f"cannot start {command[0]}: {reason}") from None
-        self._listen(child, stdout, stderr)
-        self._await(lambda: child.poll() is not None, self._evaluator.timeout, "the command")
+        self._listen(child, *captures)
+        self._await(lambda: child.poll() is not None, evaluator.timeout, "the command")
         self._wait(lambda: not self._sinks, _LINGER_SECONDS)
         self.end_child()
-        if child.returncode:
-            raise self._ended("the command", child.returncode)
-        if self._evaluator.results is None:
-            return stdout.results()
-        return output.read_results_file(folder / self._evaluator.results, self._evaluator.wanted)
+        return child.returncode
 
-    def _call(
-        self, design: Design, folder: Path, stdout: output.Capture, stderr: output.Capture
-    ) -> dict[str, float]:
-        """Call the function in an interpreter that is kept until it crashes or hangs."""
+    def _accepted(self, code: int, values: Callable[[], dict[str, float]]) -> dict[str, float]:
+        if code in self._evaluator.exit_codes:
+            return values()
+        error, hint = self._ended("the command", code), ""
+        with suppress(EvaluationError, OSError):
+            if code >= 0 and values():
+                hint = ", though it gave its results. If that is success, add it to exit_codes"
+        raise EvaluationError(f"{error}{hint}")
+
+    def _call(self, design: Design, folder: Path, *captures: output.Capture) -> Any:
+        """Call the function in an interpreter that is kept until it crashes, hangs or litters."""
         timeout = self._evaluator.timeout
         if self._child is not None and self._child.poll() is not None:
             self._sinks.clear()
             self.end_child()
         is_new = self._child is None
         child = self._child = self._child or self._start_host()
-        self._listen(child, stdout, stderr)
+        self._listen(child, *captures)
         if is_new:
             self._reply(child, timeout and max(timeout, _LEAST_IMPORT_SECONDS), "the import")
+            self._residents = set(processes.descendants())
         assert child.stdin is not None
         child.stdin.write(json.dumps([design, str(folder)]).encode() + b"\n")
-        values: dict[str, float] = self._reply(child, timeout, "the function")
-        return values
+        try:
+            return self._reply(child, timeout, "the function")
+        finally:
+            # The module may hold on to what a call has left running, so it cannot outlive that.
+            if not self._residents.issuperset(processes.descendants()):
+                self.end_child()
 
     def _start_host(self) -> children.Process:
         self._reply_pipe, writer = os.pipe()
         self._sinks[self._reply_pipe] = self._replies.extend
         evaluator = self._evaluator
+        wanted = [name for name in evaluator.wanted if name not in evaluator.places]
         try:
             return children.start(
                 "hvarchive.study.evaluation.function_host",
-                json.dumps([evaluator.function, evaluator.wanted, writer]),
+                json.dumps([evaluator.function, wanted, writer]),
                 cwd=evaluator.study_folder,
                 bufsize=0,
                 stdout=subprocess.PIPE,
@@ -202,6 +216,7 @@ class Runner:
                 raise _StudyEndedError
             chunk = os.read(ready, _CHUNK_BYTES)
             if ready == self._signals:
+                processes.reap(self._child)
                 if watches_input and any(number in _STOP_SIGNALS for number in chunk):
                     raise _StudyEndedError
             elif chunk:

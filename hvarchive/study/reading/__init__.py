@@ -1,0 +1,1 @@
+"""Reading and checking the tables [evaluate] and [results] of a study file."""
