@@ -22,8 +22,6 @@ VOLUMES = {
     (3, 10_000): (2, 2),
     (3, 1_000_000): (2, 2),
     (4, 20): (1.2, 1.2),
-    (4, 100): (1, 1),
-    (4, 200): (1, 1),
     (4, 1_000): (1.2, 1.2),
     (4, 20_000): (4, 4),
     (5, 100): (1, 1),
@@ -37,6 +35,8 @@ VOLUMES = {
     (10, 50): (2, 1.2),
 }
 OTHER_SHAPES_GOAL = 1
+# Four objectives on every shape.
+SMALL_SETS, SMALL_SETS_GOAL = (100, 200, 400), 2
 CONTRIBUTIONS = {
     (2, 10): 1.5,
     (2, 100_000): 2,
@@ -69,6 +69,12 @@ def shell(count, objectives):
     return fronts.sphere(count, objectives) * np.random.default_rng(2).uniform(1, 1.05, (count, 1))
 
 
+def spherical_grid(count, objectives):
+    """Where evenly spread weights meet the sphere, as a decomposition method leaves them."""
+    points = grid(count, objectives)
+    return points / np.linalg.norm(points, axis=1, keepdims=True)
+
+
 def run(report):
     shapes = (fronts.sphere, fronts.inverted, fronts.linear, grid, cloud)
     report.table(
@@ -82,6 +88,14 @@ def run(report):
         cells = [report.at_least(race[1], goal) for race, goal in zip(races, goals, strict=True)]
         cells += [""] * (len(shapes) - len(cells))
         report.row(objectives, f"{count:,}", duration(races[0][0]), *cells)
+
+    columns = (f"{count} points" for count in SMALL_SETS)
+    report.table("`hypervolume` with four objectives: how far ahead", "Shape", *columns)
+    others = (fronts.disconnected, fronts.cliff, fronts.flat, fronts.curve, fronts.winding_curve)
+    for shape in (*shapes, shell, spherical_grid, *others):
+        ratios = (_race_volume(shape(count, 4))[1] for count in SMALL_SETS)
+        cells = (report.at_least(ratio, SMALL_SETS_GOAL) for ratio in ratios)
+        report.row(shape.__name__.replace("_", " "), *cells)
 
     report.table(
         "Other calls on a whole set", "Call", "Objectives", "Points", "hvarchive", "Ahead by"

@@ -11,6 +11,7 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from hvarchive.geometry.volume import exact_volume, volume
+from tests.support import fronts
 
 LARGEST = sys.float_info.max
 
@@ -52,6 +53,42 @@ def test_large_fronts_full_of_ties_copies_and_boundary_points(objectives):
             cells[tuple(slice(value, None) for value in point)] = True
         assert volume(frozen([*points, *points], objectives), [5] * objectives) == cells.sum()
         assert exact_volume(points.tolist(), [5] * objectives) == cells.sum()
+
+
+def small_sets_with_four_objectives():
+    generator = np.random.default_rng(4)
+    sphere, curve = fronts.sphere(90, 4), fronts.curve(90, 4)
+    yield from (sphere, curve, fronts.winding_curve(90, 4), fronts.flat(90, 4))
+    yield np.vstack([curve, sphere[:9] / 2 + 0.3])  # A curve that ends early.
+    yield np.vstack([sphere, sphere]).round(2)  # Ties, but too many values for a grid.
+    yield np.vstack([sphere * 1e-13 + 0.5, [[0.1, 0.9, 0.9, 0.9]]])[::-1]  # Equal as float32.
+    yield np.vstack([sphere, [[-1e60, 1, 1, 1], [1, -1e60, 1, 1]]])  # Beyond float32.
+    grid = fronts.lattice(90, 4, 7) / 7
+    yield from (grid, np.column_stack([grid[:, :3], generator.random(90)]))
+    yield grid * np.where((grid == 0) & (generator.random(grid.shape) < 0.5), -1, 1)
+
+
+@pytest.mark.parametrize("points", list(small_sets_with_four_objectives()))
+def test_four_objectives_are_exact_in_any_order_of_the_axes(points):
+    exact = exact_volume(points.tolist(), [1.1] * 4)
+    for axes in itertools.permutations(range(4)):
+        assert_within_ulps(volume(points[:, axes], [1.1] * 4), exact)
+
+
+@pytest.mark.parametrize("count", [31, 32, 33, 999, 1000, 1001])
+@pytest.mark.parametrize("shape", [fronts.sphere, fronts.winding_curve, fronts.cliff])
+def test_four_objectives_agree_with_pygmo_where_the_method_changes(shape, count):
+    points = shape(count, 4)
+    expected = pygmo.hypervolume(points).compute([1.1] * 4)
+    assert volume(points, [1.1] * 4) == pytest.approx(expected, rel=1e-12)
+
+
+def test_one_point_may_end_every_bound_of_a_full_slice():
+    share = np.linspace(0.2, 0.8, 999)
+    waves = np.column_stack([share, 1 - share, 0.5 + 0.3 * np.sin(90 * share), share / 2])
+    points = np.vstack([waves, [[0.1, 0.1, 0.1, 0.9]]])
+    expected = pygmo.hypervolume(points).compute([1.1] * 4)
+    assert volume(points, [1.1] * 4) == pytest.approx(expected, rel=1e-12)
 
 
 @pytest.mark.parametrize("count", [1, 62, 63, 64, 65, 4095, 4096, 4097, 270_000])

@@ -36,6 +36,20 @@ def flat(count, objectives, seed=1):
     return np.column_stack([sphere(count, objectives - 1, seed), np.full(count, 0.5)])
 
 
+def curve(count, objectives, seed=1):
+    """DTLZ5's front: all objectives but the last rise and fall together."""
+    arc = sphere(count, 2, seed)
+    shares = np.sqrt(0.5) ** np.array([objectives - 2, *range(objectives - 2, 0, -1)])
+    return np.column_stack([arc[:, :1] * shares, arc[:, 1]])
+
+
+def winding_curve(count, objectives, seed=1):
+    """A line on two objectives, and waves along it on the rest."""
+    share = np.random.default_rng(seed).random((count, 1))
+    waves = 0.5 + 0.5 * np.sin(7 * share + np.arange(objectives - 2))
+    return np.column_stack([share, 1 - share, waves])
+
+
 def lattice(count, objectives, steps, seed=1):
     """Whole numbers that add up to `steps`, so that ties are everywhere."""
     cuts = np.sort(np.random.default_rng(seed).integers(0, steps + 1, (count, objectives - 1)))

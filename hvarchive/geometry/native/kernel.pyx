@@ -10,7 +10,8 @@ every form of input, words the errors, and rescales.
 
 from cpython.buffer cimport PyBUF_STRIDES, PyBuffer_Release, PyObject_GetBuffer
 from cpython.float cimport PyFloat_AS_DOUBLE
-from libc.math cimport INFINITY, fabs
+from libc.math cimport INFINITY
+from libc.stdint cimport uint64_t
 from libc.string cimport memcpy
 from libcpp cimport bool as flag
 from libcpp.vector cimport vector
@@ -234,12 +235,13 @@ cdef bint minimise(Points& table, maximize) except -1:
 
 cdef double largest_size(const Points& table) noexcept:
     """Return the greatest absolute value, or infinity if there is a NaN."""
-    cdef double size, largest = 0
+    # Without their signs, the bits of floats are in the order of their sizes, and NaN comes last.
+    cdef uint64_t bits, largest = 0
+    cdef double size
     cdef size_t at
     for at in range(table.values.size()):
-        size = fabs(table.values[at])
-        if not size <= largest:
-            if size != size:
-                return INFINITY
-            largest = size
-    return largest
+        memcpy(&bits, &table.values[at], sizeof(bits))
+        largest = max(largest, bits << 1)
+    largest >>= 1
+    memcpy(&size, &largest, sizeof(size))
+    return size if size == size else INFINITY

@@ -6,23 +6,28 @@
 //   4 to 8       box_decomposition.h or pivot_split.h   maxima.h
 //   9 and more   pivot_split.h                          maxima.h
 //
+// The hypervolume of a small set with four objectives comes from grid_4d.h or sweep_4d.h.
 // The choice depends on the points alone, so a set always gets the same rounding.
 #pragma once
 #include <algorithm>
 #include <vector>
 
 #include "box_decomposition.h"
+#include "grid_4d.h"
 #include "maxima.h"
 #include "pivot_split.h"
 #include "points.h"
 #include "sweep_2d.h"
 #include "sweep_3d.h"
+#include "sweep_4d.h"
 #include "team.h"
 
 namespace hvarchive {
 
 inline void keep_inside(Subset& subset, const double* reference) {
     const Points& points = subset.points;
+    if (points.axes == 4)  // Unrolled, since a small set takes little longer to measure.
+        return subset.keep([&](Row row) { return all_below(points[row], reference, 4); });
     subset.keep([&](Row row) { return all_below(points[row], reference, points.axes); });
 }
 
@@ -38,9 +43,14 @@ inline bool suits_boxes(const Points& points) {
 
 inline double volume(Subset& subset, const double* reference, Team& team) {
     const Points& points = subset.points;
+    const auto is_small_4d = [&] { return points.axes == 4 && points.count <= MOST_FOR_SWEEP_4D; };
     keep_inside(subset, reference);
-    thin_out(subset, team);
+    if (!is_small_4d()) thin_out(subset, team);
     if (points.count == 0) return 0;
+    if (is_small_4d()) {
+        double value;
+        return volume_on_grid_4d(points, reference, value) ? value : volume_4d(points, reference);
+    }
     if (points.axes == 1) return reference[0] - points[first_least(points)][0];
     if (points.axes == 2) return volume_2d(points, reference);
     if (points.axes == 3) return volume_3d(points, reference, team);
