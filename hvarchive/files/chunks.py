@@ -10,6 +10,7 @@ from numpy.typing import NDArray
 
 from hvarchive.files.feasibility import Signs
 from hvarchive.files.options import Notify
+from hvarchive.files.text.cells import POINT, NumberStyle
 
 
 @dataclass(frozen=True)
@@ -27,6 +28,7 @@ class Chunk:
     skipped: how many rows around these were left out, by reason.
     signs: which signs the constraints that were given with no limit have here.
     maximize: the directions, as far as the files tell them.
+    style: how the file spells numbers.
     """
 
     source: str
@@ -40,6 +42,7 @@ class Chunk:
     unit: str = "line"
     signs: Signs = frozenset()
     maximize: bool | tuple[bool, ...] = False
+    style: NumberStyle = POINT
 
     def __len__(self) -> int:
         return len(self.points)

@@ -145,6 +145,8 @@ def assign_roles(
     names = [column.name for column in columns]
     labels = [name or str(index + 1) for index, name in enumerate(names)]
     marks = marks or marks_in_names(names)
+    if options.whole_rows:
+        return _roles(names, labels, [], None, [], marks)
     given = given_constraints(options, names, place)
     overruled = {constraint.column for constraint in given}
     marked = [constraint for constraint in marks.constraints if constraint.column not in overruled]
@@ -184,12 +186,23 @@ def assign_roles(
                 f"{place}: taking {listing(chosen_names)} for {listing(expected)}, in that order. "
                 "To choose otherwise, use --columns."
             )
+    return _roles(names, labels, chosen, chosen_names if is_named else None, constraints, marks)
+
+
+def _roles(
+    names: Sequence[str],
+    labels: Sequence[str],
+    chosen: Sequence[int],
+    chosen_names: tuple[str, ...] | None,
+    constraints: Sequence[Constraint],
+    marks: Marks,
+) -> Roles:
     payload = _payload_keys(names, chosen)
     if marks.own:
         payload = {at: names[at] for at in payload if at not in marks.own.bookkeeping}
     return Roles(
         objectives=tuple(chosen),
-        names=chosen_names if is_named else None,
+        names=chosen_names,
         labels=tuple(labels),
         payload=payload,
         json_column=marks.own.payload if marks.own else None,

@@ -34,6 +34,8 @@ class ReadOptions:
     other_direction: what to do with an objective that a file optimises the other way. "ask"
         asks for --maximize, and "refuse" speaks for an archive, whose directions are fixed.
     finite_only: whether to skip the evaluations that our own log marks as invalid.
+    whole_rows: whether to take no objectives, and give every cell in the payload. A text table's
+        cells then stay text.
     """
 
     columns: tuple[str, ...] = ()
@@ -50,6 +52,7 @@ class ReadOptions:
     maximize: bool | tuple[bool, ...] | None = None
     other_direction: Literal["ask", "refuse", "ignore", "negate"] = "ask"
     finite_only: bool = False
+    whole_rows: bool = False
 
     def __post_init__(self) -> None:
         if self.delimiter is not None and (len(self.delimiter) != 1 or self.delimiter in '"\r\n'):

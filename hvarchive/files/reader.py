@@ -11,7 +11,7 @@ from contextlib import contextmanager
 from dataclasses import replace
 from itertools import chain
 from pathlib import Path
-from typing import IO
+from typing import IO, Any, NamedTuple
 
 import numpy as np
 
@@ -30,6 +30,7 @@ from hvarchive.files.sources import (
     seekable,
     source_name,
 )
+from hvarchive.files.text.cells import NumberStyle
 from hvarchive.files.text.decoding import decode_blocks
 from hvarchive.files.text.lines import MAX_ROW_CHARACTERS, line_blocks, skip_lines
 from hvarchive.names import listing
@@ -70,6 +71,26 @@ def read_chunks(
                 chunk, last_line, last_set = replace(chunk, sets=sets), chunk.lines[-1], sets[-1]
             yield chunk
         summary.report(source, notify)
+
+
+class NamedRow(NamedTuple):
+    """`cells` are by their columns' names. `style` reads the number in one that is text."""
+
+    place: str
+    cells: dict[str, Any]
+    style: NumberStyle
+
+
+def read_rows(path: str | Path, notify: Notify) -> Iterator[NamedRow]:
+    """Yield a table's rows whole. A record's inner records, such as our payloads, are unpacked."""
+    options = ReadOptions(whole_rows=True, other_direction="ignore")
+    for chunk in read_chunks([path], options, notify):
+        for row, given in enumerate(chunk.payloads or ()):
+            cells: dict[str, Any] = {}
+            for key, value in given.items() if isinstance(given, dict) else ():
+                inner = value if isinstance(value, dict) else {key: value}
+                cells |= {str(name): cell for name, cell in inner.items()}
+            yield NamedRow(chunk.place(row), cells, chunk.style)
 
 
 def open_files(

@@ -180,6 +180,31 @@ def write_evaluations(
     return count
 
 
+def write_rows(names: Sequence[str], rows: Sequence[dict[str, Any]], path: str | Path) -> None:
+    """Write a plain table, whose cells are empty where a row lacks a name."""
+    format, cells = table_format(path), [[row.get(name) for name in names] for row in rows]
+    with output_file(path) as file:
+        if format == "parquet":
+            whole = [dict(zip(names, row, strict=True)) for row in cells]
+            columns = parquet.view_columns(PayloadColumns([], whole), whole)
+            empty = parquet.arrow().nulls(len(rows), "float64")
+            parquet.write_tables(file, [{name: columns.get(name, empty) for name in names}], {})
+        elif format == "jsonl":
+            records = (dict(zip(names, row, strict=True)) for row in cells)
+            file.writelines(f"{exported.to_json(record)}\n".encode() for record in records)
+        else:
+            safe = ([_one_cell(v) if isinstance(v, str) else v for v in r] for r in [names, *cells])
+            file.writelines(f"{_csv_line(list(map(_cell, row)))}\n".encode() for row in safe)
+
+
+def table_format(path: str | Path) -> str:
+    if (format := choose_format(path)) not in FORMATS_WITH_PAYLOADS:
+        raise InputError(
+            f"{path} cannot hold a table with names. End it in .csv, .jsonl or .parquet."
+        )
+    return format
+
+
 @contextmanager
 def _refusing_deep_payloads() -> Iterator[None]:
     try:

@@ -103,7 +103,7 @@ class Question:
         limits = [limit for limit in self.limits if has_design or limit.name in numbers]
         needed = [*names, *(limit.name for limit in limits)]
         if lacking := [name for name in needed if name not in numbers]:
-            if STDERR not in payload:
+            if not is_failure(payload):
                 payload |= self._excuse(lacking, numbers)
             return Verdict([math.nan] * len(names), violation_with(0.0, np.empty(0)), payload)
         if forbidden := self.forbidden_by(measured) if has_design else []:
@@ -129,7 +129,7 @@ class Question:
         row = dict(payload) if is_table else {} if payload is None else {_OWN_PAYLOAD: payload}
         row |= {name: value for name, value in zip(names, point, strict=True) if is_finite(value)}
         row |= {name: payload[name] for name in self.variables if is_table and name in payload}
-        verdicts = [row.pop(key) for key in VERDICT_KEYS if key in row]
+        verdicts = [row.pop(key) for key in VERDICT_KEYS if isinstance(row.get(key), str)]
         for name in self.formulas:
             row.pop(name, None)
             if f"{name}{_HIDDEN}" in row:
@@ -138,7 +138,7 @@ class Question:
         if math.isnan(violation):
             return failure | {_OWN_PAYLOAD: row}
         if not verdicts and not all(map(math.isfinite, point)):
-            return row | {key: row.get(key, text) for key, text in failure.items()}
+            return row if is_failure(row) else row | failure | _text_under(ERROR, row)
         if not verdicts and violation > 0 and not self.judge(row, names).violation:
             row[_OWN_VIOLATION] = min(violation, sys.float_info.max)
         return row
@@ -179,6 +179,15 @@ def read_question(tables: Mapping[str, Any], formulas: Formulas | None = None) -
         )
     texts = dict(tables.get("rules", {}))
     return Question(variables, objectives, limits, formulas, read_rules(texts, variables), texts)
+
+
+def is_failure(payload: Any) -> bool:
+    """Of an evaluation that has no point. A simulator may report a number that is named stderr."""
+    return isinstance(payload, dict) and isinstance(payload.get(STDERR), str)
+
+
+def _text_under(key: str, row: Mapping[str, Any]) -> dict[str, str]:
+    return {key: row[key]} if isinstance(row.get(key), str) else {}
 
 
 def is_finite(value: Any) -> bool:

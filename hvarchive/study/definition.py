@@ -2,71 +2,59 @@
 
 import re
 import tomllib
-from collections.abc import Mapping
 from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
 
-import numpy as np
-
 from hvarchive.archive.settings import Settings
-from hvarchive.constraints import Limit, total_violation
 from hvarchive.errors import InputError
 from hvarchive.files.text.decoding import decode_text
 from hvarchive.names import check_keys
+from hvarchive.optimizer.region import Region
+from hvarchive.optimizer.space import Space
 from hvarchive.protocol.operations import bound_of
-from hvarchive.question.formulas import Formulas
-from hvarchive.question.question import is_finite, wrong
-from hvarchive.question.variables import Variables, read_variables
+from hvarchive.question.question import ERROR, STDERR, VERDICT_KEYS, Question, read_question
+from hvarchive.question.variables import read_variables
 from hvarchive.study.evaluation import placeholders
 from hvarchive.study.evaluation.job import Evaluator
 from hvarchive.study.reading import evaluate_table
 from hvarchive.study.reading.results_table import read_results
 from hvarchive.study.reading.values import read_bytes
 
-# The keys of a failed evaluation's payload.
-ERROR, STDERR = "error", "stderr"
-
-_TABLES = ("variables", "objectives", "constraints", "results", "evaluate", "archive")
-_EXAMPLES = {
-    "variables": "width = { low = 0.1, high = 1.0 }",
-    "objectives": 'mass = "min"',
-    "evaluate": evaluate_table.EXAMPLE,
-}
-_DIRECTIONS = {
-    **dict.fromkeys(("min", "minimize", "minimise"), False),
-    **dict.fromkeys(("max", "maximize", "maximise"), True),
-}
+_TABLES = ("variables", "rules", "objectives", "constraints", "results", "evaluate", "archive")
+_EXAMPLES = {"variables": "width = { low = 0.1, high = 1.0 }", "objectives": 'mass = "min"'}
+_RESERVED = {ERROR, STDERR, placeholders.STUDY_FOLDER, *VERDICT_KEYS}
 
 
 @dataclass(frozen=True)
-class Study:
-    variables: Variables
-    # Whether each objective is maximised.
-    objectives: dict[str, bool]
-    limits: list[Limit]
+class Simulation:
     evaluator: Evaluator
-    formulas: Formulas
+    # How often a failed run is repeated before it counts.
+    retries: int
     # "front", "all" or "none".
     keep_folders: str
     # Of the files that are copied as they are, if there are any.
     files_digest: str | None
     # The evaluator as version 0.1.0 read it from the same file, for a study that it began.
     first_evaluator: Evaluator
+
+
+@dataclass(frozen=True)
+class Study:
+    question: Question
+    # None if the experiments are done by hand.
+    simulation: Simulation | None
     # The `reference` and the `capacity`, if the file gives them.
     archive: dict[str, Any]
 
     @property
     def names(self) -> list[str]:
-        """Of the variables, and of the results that the file names beside its objectives."""
-        results = [*(limit.name for limit in self.limits), *self.evaluator.wanted]
+        """Of the variables, and of the results that the file names."""
+        question, places = self.question, self.simulation and self.simulation.evaluator.places
+        results = [*(limit.name for limit in question.limits), *question.reported_names]
         return list(
-            dict.fromkeys([*self.variables, *results, *self.evaluator.places, *self.formulas])
+            dict.fromkeys([*question.variables, *results, *(places or ()), *question.formulas])
         )
-
-    def violation(self, values: Mapping[str, float]) -> float:
-        excesses = [limit.excess(np.array([values[limit.name]])) for limit in self.limits]
-        return float(total_violation(np.array(excesses).reshape(1, -1))[0])
 
 
 def read_study(path: Path, data_dir: Path | None = None) -> Study:
@@ -110,43 +98,28 @@ def _read_tables(tables: dict[str, Any], text: str, path: Path, data_dir: Path |
         if not tables.get(name):
             raise InputError(f"[{name}] is missing or empty. Add it, with a line like: {example}")
     variables = read_variables(tables["variables"])
-    objectives = {name: _read_direction(name, way) for name, way in tables["objectives"].items()}
-    limits = [_read_limit(name, ends) for name, ends in tables.get("constraints", {}).items()]
-    constrained = [limit.name for limit in limits]
     places, formulas = read_results(tables.get("results", {}), variables)
+    question = read_question(tables, formulas)
+    constrained = [limit.name for limit in question.limits]
     named = {"variables": variables, "constraints": constrained, "results": [*places, *formulas]}
     for table, names in named.items():
-        for name in {ERROR, STDERR, placeholders.STUDY_FOLDER} & set(names) - set(objectives):
+        for name in _RESERVED & set(names) - set(question.objectives):
             raise InputError(f"the name {name} in [{table}] is reserved. Choose another.")
-    for name in set(variables) & {*objectives, *constrained, *named["results"]}:
+    for name in set(variables) & set(named["results"]):
         raise InputError(f"{name} is in [variables], and is a result too. Rename one of the two.")
-    inputs = formulas.inputs_of([*objectives, *constrained])
-    wanted = [name for name in inputs if name not in variables]
-    evaluate = tables["evaluate"]
+    if question.rule_texts:
+        Region(Space(variables), question.rules)  # It refuses rules that nothing can meet.
+    archive = _read_archive(tables.get("archive", {}), question.objectives)
+    if (evaluate := tables.get("evaluate")) is None:
+        return Study(question, None, archive)
+    wanted = question.reported_names
     first, digest = evaluate_table.read_evaluator(evaluate, wanted, places, path, data_dir)
     evaluator = evaluate_table.as_written(first, text, variables)
-    keep = evaluate_table.read_keep_folders(evaluate)
-    archive = _read_archive(tables.get("archive", {}), objectives)
-    return Study(variables, objectives, limits, evaluator, formulas, keep, digest, first, archive)
-
-
-def _read_direction(name: str, given: Any) -> bool:
-    if not isinstance(given, str) or given.lower() not in _DIRECTIONS:
-        raise wrong(name, '"min" or "max"', given, "objectives")
-    return _DIRECTIONS[given.lower()]
-
-
-def _read_limit(name: str, ends: Any) -> Limit:
-    if not isinstance(ends, dict) or not ends:
-        raise wrong(name, "like { at_most = 250 } or { at_least = 0 }", ends, "constraints")
-    check_keys(ends, ("at_most", "at_least"), f"{name} in [constraints]")
-    for key, end in ends.items():
-        if not is_finite(end):
-            raise wrong(f"{key} of {name}", "a number, without quotes", end, "constraints")
-    limit = Limit(name, **{key: float(end) for key, end in ends.items()})
-    if limit.at_least > limit.at_most:
-        raise InputError(f"{name} in [constraints] has at_least above at_most. Swap them.")
-    return limit
+    retries, keep = (
+        evaluate_table.read_retries(evaluate),
+        evaluate_table.read_keep_folders(evaluate),
+    )
+    return Study(question, Simulation(evaluator, retries, keep, digest, first), archive)
 
 
 def _read_archive(table: dict[str, Any], objectives: dict[str, bool]) -> dict[str, Any]:

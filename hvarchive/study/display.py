@@ -20,7 +20,8 @@ _SILENT_SECONDS = 5.0
 
 @dataclass(frozen=True)
 class Failure:
-    id: int
+    # A run that only checked the simulator is not stored, and has none.
+    id: int | None
     answer: Answer
     folder: Path | None
 
@@ -29,7 +30,7 @@ class Display:
     def __init__(self) -> None:
         self._line = ProgressLine()
         self._logged = -1
-        self._failures = 0
+        self._failures = self._retries = 0
         self._has_progressed = True
 
     @contextmanager
@@ -68,10 +69,24 @@ class Display:
             rest = " Further failures are only counted." * (self._failures == _FAILURES_SHOWN)
             self.remark(f"evaluation {failure.id} failed: {failure.answer.error}.{rest}")
 
+    def retry(self, answer: Answer) -> None:
+        self._retries += 1
+        if self._retries <= _FAILURES_SHOWN:
+            rest = " Further retries are not shown." * (self._retries == _FAILURES_SHOWN)
+            self.remark(f"a run is repeated, since {answer.error}.{rest}")
+
+    def passed_outage(self, failures: int) -> None:
+        self.remark(
+            f"{failures} evaluations failed in a row, and one of them has now succeeded. That was "
+            "an outage, so they are retracted and take no budget. If the simulator cannot serve "
+            "all workers at once, give fewer --workers."
+        )
+
     def explain(self, failure: Failure) -> None:
         """Show the end of a failure's standard error, and where its files are."""
         if lines := failure.answer.stderr.splitlines()[-_STDERR_LINES:]:
-            self.remark(f"the standard error of evaluation {failure.id} ended with:")
+            name = "the last run" if failure.id is None else f"evaluation {failure.id}"
+            self.remark(f"the standard error of {name} ended with:")
             self._write("".join(f"    {printable(line.expandtabs())}\n" for line in lines))
         if failure.folder is not None:
             self.remark(f"its files are in {failure.folder}")
@@ -87,7 +102,8 @@ class Display:
 
 def progress_text(status: Status, budget: float, under_way: int, left: float) -> str:
     total = f"/{budget:.0f}" if budget < math.inf else ""
-    failed, least = status.counts["invalid"], status.least_violating
+    failed = status.counts["invalid"] - (status.study or {}).get("set_aside", 0)
+    least = status.least_violating
     parts = [
         f"{status.received}{total} done",
         f"{duration_text(left)} left" if left < math.inf else "",

@@ -3,6 +3,7 @@
     folders/running-HOST-PID-TOKEN/N    under way
     folders/evaluation-ID               a member's, or a runner-up's
     folders/failed-ID                   one of the latest failures
+    earlier-fronts                      the ids that were on the front before the question changed
 
 Runs that share the folder need no agreement: a folder gets its name once its result is stored, and
 is judged only by an archive that was read after the folder was found.
@@ -27,9 +28,10 @@ from hvarchive.errors import HvarchiveError, StorageError
 from hvarchive.store.folder import unusable
 from hvarchive.study.runners_up import RunnersUp
 
-KEPT_FAILURES = 20
+KEPT_FAILURES, KEPT_OF_EARLIER_FRONTS = 20, 1000
 LOCK_NAME = "study.lock"
 
+_EARLIER_FRONTS = "earlier-fronts"
 _TIDY_SECONDS = 2.0
 _ABANDONED_SECONDS = 86_400
 _KEPT = re.compile(r"(evaluation|failed)-(\d+)")
@@ -40,12 +42,19 @@ def run_name() -> str:
     return f"{socket.gethostname()[:100]}-{os.getpid()}-{secrets.token_hex(4)}"
 
 
+def make(folder: Path) -> None:
+    try:
+        folder.mkdir(mode=0o700, parents=True, exist_ok=True)
+    except OSError as error:
+        raise unusable(folder, error) from None
+
+
 @contextmanager
 def locked(folder: Path) -> Iterator[IO[str]]:
     """Keep a second run out. It is shown whatever is written to the file that this gives."""
+    make(folder)
     with ExitStack() as stack:
         try:
-            folder.mkdir(mode=0o700, parents=True, exist_ok=True)
             lock = stack.enter_context((folder / LOCK_NAME).open("a+", buffering=1))
             fcntl.flock(lock, fcntl.LOCK_EX | fcntl.LOCK_NB)
             lock.truncate(0)
@@ -60,6 +69,20 @@ def locked(folder: Path) -> Iterator[IO[str]]:
         yield lock
 
 
+def spare(data_dir: Path, ids: list[int]) -> None:
+    """Keep these folders from now on, since the question may change back."""
+    kept = [id_ for id_ in _spared(data_dir) if id_ not in ids] + ids
+    with suppress(OSError):  # A run that has joined for the first time has no folders yet.
+        text = " ".join(map(str, kept[-KEPT_OF_EARLIER_FRONTS:]))
+        (data_dir / _EARLIER_FRONTS).write_text(text)
+
+
+def _spared(data_dir: Path) -> list[int]:
+    with suppress(OSError, ValueError):
+        return list(map(int, (data_dir / _EARLIER_FRONTS).read_text().split()))
+    return []
+
+
 class Folders:
     """Deleting may take long, so a thread does it, with a `client` of its own."""
 
@@ -69,8 +92,8 @@ class Folders:
         self._runners_up = RunnersUp(client)
         self._running = self.path / f"running-{run_name()}"
         self._numbers = itertools.count()
+        make(data_dir)
         try:
-            data_dir.mkdir(mode=0o700, parents=True, exist_ok=True)
             self.path.mkdir(exist_ok=True)
             for path in self.path.iterdir():
                 if (run := _RUNNING.fullmatch(path.name)) and (is_owner or _has_ended(run, path)):
@@ -98,6 +121,9 @@ class Folders:
         self._is_untidy.set()
         return target
 
+    def discard(self, folder: Path) -> None:
+        shutil.rmtree(folder, ignore_errors=True)
+
     def __enter__(self) -> Self:
         return self
 
@@ -123,7 +149,9 @@ class Folders:
         try:
             found = [kept for path in self.path.iterdir() if (kept := _KEPT.fullmatch(path.name))]
             results = {int(kept[2]): kept[0] for kept in found if kept[1] == "evaluation"}
-            ids = set(results) if self._keep == "none" else self._runners_up.unwanted(set(results))
+            ids = set(results)
+            if self._keep != "none":
+                ids = self._runners_up.unwanted(ids - set(_spared(self.path.parent)))
             unwanted = [self.path / results[id_] for id_ in ids]
             failures = [self.path / kept[0] for kept in found if kept[1] == "failed"]
             failures.sort(key=lambda path: (path.stat().st_ctime_ns, path.name))

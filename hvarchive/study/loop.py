@@ -5,7 +5,6 @@ on the daemon's disk, so a kill costs no more than the evaluations under way. On
 evaluation, where the wait for the disk would show, does it get the design just before.
 """
 
-import itertools
 import json
 import math
 import random
@@ -17,22 +16,22 @@ from contextlib import suppress
 from dataclasses import dataclass, field, replace
 from enum import Enum
 from pathlib import Path
+from typing import NamedTuple
 
 from hvarchive.client.results import Status
-from hvarchive.errors import HvarchiveError, SpaceExhaustedError
-from hvarchive.optimizer.optimizer import Optimizer
+from hvarchive.errors import HvarchiveError
+from hvarchive.question.question import UNDEFINED
 from hvarchive.study.convergence import Convergence
-from hvarchive.study.definition import ERROR, STDERR, Study
 from hvarchive.study.display import Display, Failure
 from hvarchive.study.evaluation.job import Answer, Design
 from hvarchive.study.evaluation.pools import Finished, Pool
+from hvarchive.study.failures import excuse
 from hvarchive.study.folders import Folders
-from hvarchive.study.ledger import Ledger
+from hvarchive.study.outage import FIRST_TRIALS, Finding, OutageCheck, Suspect
+from hvarchive.study.search import Search
+from hvarchive.study.share import Plan, Share
 from hvarchive.study.watch import Watch
-
-# A run stops if this many of its first evaluations all fail. They count in the order in which
-# they started, since crashes end sooner than successes.
-FIRST_TRIALS = 10
+from hvarchive.text import counted
 
 _TICK_SECONDS = 0.25
 _QUICK_SECONDS = 1.0
@@ -44,51 +43,65 @@ class Ending(Enum):
     TIME = "The time is up"
     CONVERGED = "The front has converged"
     EXHAUSTED = "Every possible design has been tried"
+    WAITING_DONE = "No design waits for a run"
+    BY_HAND = "This is how the study stands"
     FAILING = "The evaluations fail"
+    OUTAGE = "The simulator has stopped working"
     INTERRUPTED = "The run was interrupted"
+
+
+class _Evaluation(NamedTuple):
+    design: Design
+    # Among those that this run started. One that checks a streak of failures has none.
+    rank: int | None
+    plan: Plan | None = None
+    retries: int = 0
 
 
 @dataclass
 class StudyLoop:
-    study: Study
-    # The objectives, in the archive's order.
-    names: list[str]
-    optimizer: Optimizer
+    search: Search
     pool: Pool
-    ledger: Ledger
+    share: Share
+    check: OutageCheck
     convergence: Convergence
     folders: Folders
     display: Display
     watch: Watch
+    retries: int
     budget: float
+    # Without a search, only the designs that wait are run.
+    does_search: bool
     # On the monotonic clock.
     deadline: float
     interrupted: threading.Event
 
     last_failure: Failure | None = None
-    _has_succeeded: bool = False
+    excused: int = 0
     _in_hand: Finished | None = None
-    _failed_trials: int = 0
+    _started: int = 0
+    # How many of the run's first results gave a formula no value, if all did.
+    _undefined: float = 0
     _is_converged: bool = False
-    _is_exhausted: bool = False
-    _spare: deque[Design] = field(default_factory=deque)
-    # By folder, each design and its rank among those that this run started.
-    _under_way: dict[Path, tuple[Design, int]] = field(default_factory=dict)
-    _ranks: "itertools.count[int]" = field(default_factory=itertools.count)
+    _is_queue_empty: bool = False
+    _under_way: dict[Path, _Evaluation] = field(default_factory=dict)
     _durations: deque[float] = field(default_factory=lambda: deque(maxlen=_RECENT_DURATIONS))
 
     def run(self) -> Ending:
         try:
-            return self._run()
+            ending = self._run()
+            if self.check.seems_out:
+                self._excuse_suspects()
         except (HvarchiveError, KeyboardInterrupt):
             self._show_unstored()
             raise
+        return ending
 
     def _run(self) -> Ending:
-        self._is_converged = self.convergence.is_reached(self.ledger.status())
-        tick_at = 0.0
+        self._is_converged = self.convergence.is_reached(self.share.status())
+        search, tick_at = self.search, 0.0
         while not self.interrupted.is_set():
-            is_refused = not self._start_evaluations(self.pool.workers)
+            may_ask = self._start_evaluations(self.pool.workers) and self.does_search
             if time.monotonic() >= tick_at or not self._under_way:
                 status = self._tick()
                 # Runs that got in each other's way must not try again in step.
@@ -96,89 +109,129 @@ class StudyLoop:
                 if ending := self._ending(status):
                     return ending
             # One design is always asked for ahead, so that one worker and a seed repeat themselves.
-            if not is_refused and not self._spare:
-                self._ask()
+            if may_ask and not search.spares:
+                search.ask_ahead()
             # More are spare for workers that end together, but a waiting result goes first.
-            has_enough = len(self._spare) > self.pool.workers // 4
-            wants_more = not (has_enough or is_refused or self._is_exhausted)
+            has_enough = search.spares > self.pool.workers // 4
+            wants_more = may_ask and not (has_enough or search.is_exhausted)
             if finished := self.pool.wait(0 if wants_more else max(0, tick_at - time.monotonic())):
                 self._finish(*finished)
             elif wants_more:
-                self._ask()
+                search.ask_ahead()
         self._take_waiting_results()
         return Ending.INTERRUPTED
 
     def _start_evaluations(self, wanted: int) -> bool:
         """Start evaluations until `wanted` are under way, and tell whether that was allowed."""
-        while (under_way := len(self._under_way)) < wanted:
-            if self.interrupted.is_set() or self._reason_to_start_none():
-                self.ledger.release(under_way)
+        while len(self._under_way) < wanted:
+            if self.interrupted.is_set() or self._is_too_late():
                 return False
-            if not self.ledger.may_start(self.budget, under_way, wanted):
+            if (design := self.check.next_design(len(self._under_way))) is not None:
+                self._start(_Evaluation(design, rank=None))
+                continue
+            if not self.check.allows_new_designs or self._undefined >= FIRST_TRIALS:
                 return False
-            if self._spare or self._ask():
-                design, folder = self._spare.popleft(), self.folders.new()
-                self.watch.started(design)
-                self.pool.start(design, folder)
-                self._under_way[folder] = design, next(self._ranks)
+            is_granted, plan = self.share.may_start(self.budget)
+            self._is_queue_empty = is_granted and plan is None
+            self.search.follow_the_record()
+            if plan is not None:
+                design = self.search.take(plan.design)
+            elif is_granted and self.does_search and not self._is_converged:
+                design = self.search.next_design()
+            if design is None:
+                self.share.let_go()
+                return False
+            self.watch.started(design)
+            self._start(_Evaluation(design, self._started, plan, self.retries))
+            self._started += 1
         return True
 
-    def _ask(self) -> bool:
-        if not self._is_exhausted:
-            try:
-                self._spare.append(self.optimizer.ask())
-            except SpaceExhaustedError:
-                self._is_exhausted = True
-        return not self._is_exhausted
+    def _start(self, evaluation: _Evaluation) -> None:
+        folder = self.folders.new()
+        self.pool.start(evaluation.design, folder)
+        self._under_way[folder] = evaluation
+        self.share.start(folder, evaluation.design, evaluation.plan)
+
+    def _end(self, folder: Path) -> None:
+        del self._under_way[folder]
+        self.share.end(folder)
 
     def _take_waiting_results(self) -> None:
         while finished := self.pool.wait(0):
             self._finish(*finished)
 
     def _finish(self, folder: Path, answer: Answer) -> None:
-        design, rank = self._under_way[folder]
-        answer = self._with_formulas(design, answer)
-        has_failed, self._in_hand = answer.error is not None, (folder, answer)
+        evaluation, self._in_hand = self._under_way[folder], (folder, answer)
+        has_failed = answer.error is not None
         # The signal that interrupts this run may have ended the simulator too.
         if has_failed and self.interrupted.is_set():
             return
-        if not has_failed and answer.seconds < _QUICK_SECONDS and self._spare:
-            self._start_evaluations(self.pool.workers + 1)
-        id_ = self._tell(design, answer)
-        del self._under_way[folder]
-        kept = self.folders.store(folder, id_, has_failed)
+        if evaluation.rank is None:
+            self._finish_check(folder, answer)
+        elif has_failed and evaluation.retries:
+            self.display.retry(answer)
+            self._start(evaluation._replace(retries=evaluation.retries - 1))
+            self._discard(folder)
+        else:
+            if not has_failed and answer.seconds < _QUICK_SECONDS and self.search.spares:
+                self._start_evaluations(self.pool.workers + 1)
+            id_ = self._store(folder, answer)
+            if has_failed:
+                suspect = Suspect(id_, evaluation.design, evaluation.plan is not None)
+                self.check.failed(evaluation.rank, suspect)
+
+    def _store(self, folder: Path, answer: Answer) -> int:
+        design, _, plan, _ = self._under_way[folder]
+        id_, payload = self.search.tell(design, answer)
+        if plan is not None:
+            self.share.update(done=[plan.number])
+        self._end(folder)
         self._durations.append(answer.seconds)
-        if has_failed:
-            self._failed_trials += rank < FIRST_TRIALS
+        if answer.error is None:
+            self.check.succeeded(design)
+            self.watch.succeeded(answer.values)
+            self._undefined += 1 if UNDEFINED in payload else -math.inf
+            answer = replace(answer, error=payload.get(UNDEFINED))
+        kept = self.folders.store(folder, id_, answer.error is not None)
+        if answer.error is not None:
             self.last_failure = Failure(id_, answer, kept)
             self.display.failure(self.last_failure)
-        else:
-            self._has_succeeded = True
-            self.watch.succeeded(answer.values)
         if self.convergence.has_own_rule:
-            self._is_converged = self.convergence.is_reached(self.ledger.status())
+            self._is_converged = self.convergence.is_reached(self.share.status())
+        return id_
 
-    def _with_formulas(self, design: Design, answer: Answer) -> Answer:
-        if answer.error is not None:
-            return answer
-        formulas = self.study.formulas
-        values = {name: value for name, value in answer.values.items() if name not in formulas}
-        values = formulas.derive(values | design) | values
-        for name in [*self.names, *(limit.name for limit in self.study.limits)]:
-            if name not in values:
-                return replace(answer, error=f"{name} = {formulas[name].text} is no finite number")
-        return replace(answer, values=values)
+    def _discard(self, folder: Path) -> None:
+        self._end(folder)
+        self.folders.discard(folder)
 
-    def _tell(self, design: Design, answer: Answer) -> int:
-        notes: dict[str, object]
-        notes = {name: value for name, value in answer.values.items() if name not in self.names}
-        if answer.error is None:
-            values = [answer.values[name] for name in self.names]
-            violation = self.study.violation(answer.values)
+    def _finish_check(self, folder: Path, answer: Answer) -> None:
+        finding, suspects = self.check.checked(answer.error is None), self.check.suspects()
+        if finding is Finding.PASSED_OUTAGE:
+            design = self._under_way[folder].design
+            self._store(folder, answer)
+            self._excuse_suspects(but_for=design)
+            self.display.passed_outage(len(suspects))
         else:
-            values, violation = [math.nan] * len(self.names), 0.0
-            notes |= {ERROR: answer.error.encode(errors="replace").decode(), STDERR: answer.stderr}
-        return self.optimizer.tell(design, values, violation, notes=notes).id
+            self._discard(folder)
+        if finding is Finding.DESIGNS:
+            self.share.update(blamed_until=max(each.id for each in suspects) + 1)
+            self.display.remark(
+                f"{counted(len(suspects), 'evaluation')} failed in a row. A design that had "
+                "succeeded still does, and one of these failed again, so the designs are to blame."
+            )
+        if finding is not None:
+            self.check.close(finding)
+        elif answer.error is not None:
+            last = self.last_failure
+            self.last_failure = last or Failure(None, answer, None)
+
+    def _excuse_suspects(self, but_for: Design | None = None) -> None:
+        """`but_for` has got its result, so it does not wait for another run."""
+        suspects = self.check.suspects()
+        settled = [s._replace(was_planned=s.was_planned and s.design != but_for) for s in suspects]
+        excuse(self.share, settled)
+        self.excused = len(suspects)
+        self.search.is_exhausted = self._is_queue_empty = False
 
     def _show_unstored(self) -> None:
         """A result may have cost hours, so it is shown if the daemon cannot take it."""
@@ -188,33 +241,30 @@ class StudyLoop:
                 ended.append(finished)
         for folder, answer in ended:
             if answer.values and folder in self._under_way:
-                result = json.dumps(self._under_way[folder][0] | answer.values)
+                result = json.dumps(self._under_way[folder].design | answer.values)
                 self.display.remark(f"this result may not be stored: {result}")
 
     def _tick(self) -> Status:
-        status = self.ledger.status()
+        self.share.renew()
+        status = self.share.status()
         self._is_converged = self.convergence.is_reached(status)
-        under_way = len(self._under_way) + self.ledger.held_by_others
+        under_way = len(self._under_way) + self.share.held_by_others
         left = self.deadline - time.monotonic()
         if self._durations and under_way:
+            waiting = (status.study or {}).get("queued", 0)
+            unfinished = self.budget - status.received if self.does_search else waiting
             # Those under way are half done, on average.
-            rounds = max(0.0, self.budget - status.received - under_way / 2) / under_way
+            rounds = max(0.0, unfinished - under_way / 2) / under_way
             left = min(left, rounds * max(statistics.fmean(self._durations), 1e-3))
+        self.share.seconds_left = max(0.0, left)
         self.display.progress(status, self.budget, under_way, max(0.0, left))
         return status
 
-    def _reason_to_start_none(self) -> Ending | None:
-        if self._failed_trials >= FIRST_TRIALS and not self._has_succeeded:
-            return Ending.FAILING
-        if self._is_converged:
-            return Ending.CONVERGED
-        if self._is_exhausted and not self._spare:
-            return Ending.EXHAUSTED
-        # What would most likely be cut off by the time limit is not begun.
-        if self.deadline < math.inf:
-            usual = statistics.median(self._durations or [0.0])
-            return Ending.TIME if time.monotonic() + usual >= self.deadline else None
-        return None
+    def _is_too_late(self) -> bool:
+        """What would most likely be cut off by the time limit is not begun."""
+        if self.deadline == math.inf:
+            return False
+        return time.monotonic() + statistics.median(self._durations or [0.0]) >= self.deadline
 
     def _ending(self, status: Status) -> Ending | None:
         if time.monotonic() >= self.deadline:
@@ -222,4 +272,25 @@ class StudyLoop:
             return Ending.TIME
         if self._under_way:
             return None
-        return Ending.BUDGET if status.received >= self.budget else self._reason_to_start_none()
+        is_late, check = self._is_too_late(), self.check
+        if (ending := self._natural_ending(status)) and not is_late:
+            check.check_streak_before(self._started)
+        if check.is_open and not is_late:
+            if not self._start_evaluations(1) and not self._under_way:
+                return Ending.OUTAGE if check.has_probed else Ending.FAILING
+            return None
+        return ending or (Ending.TIME if is_late else None)
+
+    def _natural_ending(self, status: Status) -> Ending | None:
+        is_spent = status.received >= self.budget
+        if self._undefined >= (1 if is_spent and not status.size else FIRST_TRIALS):
+            return Ending.FAILING
+        if is_spent:
+            return Ending.BUDGET
+        if not self._is_queue_empty:
+            return None
+        if self._is_converged:
+            return Ending.CONVERGED
+        if not self.does_search:
+            return Ending.WAITING_DONE
+        return Ending.EXHAUSTED if self.search.stays_exhausted() else None

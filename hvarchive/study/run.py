@@ -1,15 +1,11 @@
 """One run of a study, from starting its processes to ending them in the right order."""
 
-import copy
 import math
 import os
-import secrets
-import signal
-import threading
 import time
 from collections.abc import Callable, Iterator
 from contextlib import ExitStack, closing, contextmanager
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import Any
 from urllib.parse import quote
@@ -17,34 +13,39 @@ from urllib.parse import quote
 from hvarchive.access.connection import Connection
 from hvarchive.access.keyring import Keyring
 from hvarchive.client.client import Client
-from hvarchive.client.results import Snapshot
+from hvarchive.client.results import Snapshot, Status
 from hvarchive.daemon.child import running_daemon
 from hvarchive.daemon.config import DEFAULT_HTTP
 from hvarchive.dashboard.launch import check_dashboard, listen, running_dashboard
 from hvarchive.errors import InputError, MissingExtraError
 from hvarchive.geometry.threads import usable_cores
 from hvarchive.integrations.dask_cluster import dask_client
-from hvarchive.optimizer.optimizer import Optimizer
 from hvarchive.protocol.endpoints import local_endpoint
 from hvarchive.protocol.operations import DEFAULT_ARCHIVE, Role
-from hvarchive.study import folders, ledger
+from hvarchive.study import folders
 from hvarchive.study.convergence import Convergence
 from hvarchive.study.definition import Study
 from hvarchive.study.display import Display, Failure
+from hvarchive.study.evaluation.job import Evaluator
 from hvarchive.study.evaluation.pools import DaskPool, LocalPool, Pool
-from hvarchive.study.joining import join, resumed
+from hvarchive.study.failures import outage_check, retry_failed
+from hvarchive.study.importing import Import
+from hvarchive.study.interruption import Interruption
+from hvarchive.study.joining import Joining
 from hvarchive.study.loop import Ending, StudyLoop
+from hvarchive.study.reading.design_table import Row, read_design_table
 from hvarchive.study.reading.evaluate_table import check_program
+from hvarchive.study.search import Search
+from hvarchive.study.share import Share
+from hvarchive.study.waiting import drop_void_plans, suggest
 from hvarchive.study.watch import Watch
+from hvarchive.text import counted
 
 ANY_PORT = "tcp://127.0.0.1:*"
 
 _FIRST_CONTACT_SECONDS = 10.0
 # Results are costly, so they wait this long for a daemon that is being restarted.
 _JOINED_PATIENCE_SECONDS, _OWN_PATIENCE_SECONDS = 3600.0, 60.0
-# After a signal, a daemon that does not answer is given up on after this long.
-_SIGNAL_PATIENCE_SECONDS = 20
-_STOP_SIGNALS = (signal.SIGINT, signal.SIGTERM, signal.SIGHUP)
 # The run that has the daemon always goes by this name, so it takes over a killed one's hold.
 _OWNER = "owner"
 
@@ -68,6 +69,18 @@ class Options:
     daemon: dict[str, Any]
     http: str | None
     has_dashboard: bool
+    imports: list[Path]
+    retries_failed: bool
+    # How many designs to suggest, and the file for them.
+    suggestions: tuple[int, str] | None
+
+    @property
+    def has_stop(self) -> bool:
+        return (self.evaluations, self.seconds, self.window) != (None, None, None)
+
+    @property
+    def budget(self) -> float:
+        return math.inf if self.evaluations is None else self.evaluations
 
 
 @dataclass(frozen=True)
@@ -77,126 +90,162 @@ class StudyResult:
     names: list[str]
     # Where this run keeps its files.
     folder: Path
-    # If every evaluation of this run failed and the study cannot go on so, the last of them.
-    failure: Failure | None
-    signal_number: int
+    # If failures have ended the run, the last of them, and how many were retracted.
+    failure: Failure | None = None
+    excused: int = 0
+    signal_number: int = 0
 
 
 def run_study(
     study: Study, options: Options, display: Display, announce: Callable[[dict[str, Any]], None]
 ) -> StudyResult:
     """`announce` gets what the user should know about the run, just before it starts."""
-    deadline = time.monotonic() + (math.inf if options.seconds is None else options.seconds)
-    is_owner, facts = options.connect is None, dict[str, Any]()
-    if options.scheduler is None and options.evaluations != 0:
-        check_program(study.evaluator)
-    token = os.environ.get("HVARCHIVE_HTTP_TOKEN")
+    simulation = None if options.suggestions or options.evaluations == 0 else study.simulation
+    if simulation and options.scheduler is None:
+        check_program(simulation.evaluator)
+    question, notify = study.question, display.remark
+    tables = {path: read_design_table(path, question, notify) for path in options.imports}
     if options.http is not None:
-        check_dashboard(options.http, token, required=True)
+        check_dashboard(options.http, _http_token(), required=True)
     with ExitStack() as stack:
-        interruption = stack.enter_context(_Interruption())
-        target = options.connect or stack.enter_context(_own_daemon(options, facts))
-        if not is_owner:
-            with Client(target, options.archive, _FIRST_CONTACT_SECONDS) as probe:
+        run = _Run(study, options, display, stack)
+        run.take_in(tables)
+        result = run.simulate(announce) if simulation else run.go_by_hand(announce)
+    return replace(result, signal_number=run.interruption.number)
+
+
+class _Run:
+    """Reaches the daemon and joins the study. `stack` ends all that it starts."""
+
+    def __init__(self, study: Study, options: Options, display: Display, stack: ExitStack) -> None:
+        self._options, self._display, self._stack = options, display, stack
+        seconds = math.inf if options.seconds is None else options.seconds
+        self._deadline, self._facts = time.monotonic() + seconds, dict[str, Any]()
+        self._is_owner = options.connect is None
+        self.interruption = stack.enter_context(Interruption())
+        self._target = options.connect or stack.enter_context(_own_daemon(options, self._facts))
+        if not self._is_owner:
+            with Client(self._target, options.archive, _FIRST_CONTACT_SECONDS) as probe:
                 probe.info()
-                facts["daemon"] = probe.endpoint
-        patience = _OWN_PATIENCE_SECONDS if is_owner else _JOINED_PATIENCE_SECONDS
-        client = stack.enter_context(Client(target, options.archive, patience))
-        name = _OWNER if is_owner else folders.run_name()
-        book = Client(target, options.archive + ledger.SUFFIX, patience, worker=name)
-        shared = stack.enter_context(_entered(client, stack.enter_context(book), display))
-        if not options.is_same_simulation:
-            study = resumed(study, shared, display.remark)
-        names = join(
-            study,
-            client,
-            shared,
-            is_same_simulation=options.is_same_simulation,
-            elsewhere="--data-dir" if is_owner else "--archive",
-            notify=display.remark,
-        )
-        status = shared.status()
+                self._facts["daemon"] = probe.endpoint
+        self._client = stack.enter_context(self._connect())
+        name = _OWNER if self._is_owner else folders.run_name()
+        self._share = stack.enter_context(_sharing(self._client, name))
+        self._study, seed = self._join(study)
+        status = self._share.status()
+        self._folder = _folder_of(options, status)
+        self._stored = counted(status.received, "evaluation") if status.received else None
+        self._search = Search(study.question, self._client, self._share, seed, display.remark)
+
+    def take_in(self, tables: dict[Path, list[Row]]) -> None:
+        notify, runs_designs = self._display.remark, self._study.simulation is not None
+        shared = self._client, self._share, self._study.question
+        for path, rows in tables.items():
+            imported = Import(*shared, runs_designs)
+            for row in rows:
+                imported.add(row)
+            imported.store(path, self._connect, notify)
+        if self._options.retries_failed:
+            retry_failed(*shared, notify)
+        drop_void_plans(*shared, notify)
+
+    def go_by_hand(self, announce: Callable[[dict[str, Any]], None]) -> StudyResult:
+        options, notify = self._options, self._display.remark
+        folders.make(self._folder)
+        announce({"data": self._folder, "resumes from": self._stored})
+        if options.suggestions:
+            count, path = options.suggestions
+            suggest(self._client, self._share, self._search, count, path, options.budget, notify)
+        return self._end(Ending.BUDGET if options.evaluations == 0 else Ending.BY_HAND)
+
+    def simulate(self, announce: Callable[[dict[str, Any]], None]) -> StudyResult:
+        options, display, client = self._options, self._display, self._client
+        question, simulation = self._study.question, self._study.simulation
+        assert simulation is not None
         if options.has_dashboard:
-            facts["dashboard"] = stack.enter_context(
-                _dashboard(options.http, target, options.archive, token)
-            )
-        # Ids are a daemon's own, so the folders of two daemons' evaluations must not mix.
-        folder = options.data_dir / ("" if is_owner else f"joined-{status.uid[:8]}")
+            dashboard = _dashboard(options.http, self._target, options.archive, _http_token())
+            self._facts["dashboard"] = self._stack.enter_context(dashboard)
+        keep = simulation.keep_folders
         with (
-            folders.Folders(folder, copy.copy(client), study.keep_folders, is_owner) as kept,
-            _pool(study, options) as pool,
+            folders.Folders(self._folder, self._connect(), keep, self._is_owner) as kept,
+            _pool(simulation.evaluator, options) as pool,
         ):
             loop = StudyLoop(
-                study,
-                names,
-                Optimizer(client, study.variables, _seed(options.seed, shared)),
+                self._search,
                 pool,
-                shared,
+                self._share,
+                outage_check(client, self._share, question, display.remark),
                 Convergence(client, options.window, options.min_gain),
                 kept,
                 display,
-                Watch(study, display.remark),
-                math.inf if options.evaluations is None else options.evaluations,
-                deadline,
-                interruption.event,
+                Watch(question, simulation.evaluator, display.remark),
+                simulation.retries,
+                options.budget,
+                options.has_stop,
+                self._deadline,
+                self.interruption.event,
             )
-            stored = f"{status.received} evaluations" if status.received else None
-            announce({"data": folder, **facts, "workers": pool.workers, "resumes from": stored})
+            facts = {"workers": pool.workers, "resumes from": self._stored}
+            announce({"data": self._folder, **self._facts, **facts})
             waiting = f"waiting for the daemon at {client.endpoint}. Evaluations under way go on."
-            with interruption.deferred(), display.explaining_silence(waiting):
+            with self.interruption.deferred(), display.explaining_silence(waiting):
                 ending = loop.run()
-        shared.release(0)
-        if is_owner and ending is not Ending.INTERRUPTED:
-            with interruption.deferred():
-                _serve_the_others(shared, display, deadline, interruption.event)
-        front = client.snapshot()
-    has_only_failures = front.status.counts["invalid"] == front.status.received
-    is_failing = ending is Ending.FAILING or (has_only_failures and not interruption.number)
-    failure = loop.last_failure if is_failing else None
-    return StudyResult(ending, front, names, folder, failure, interruption.number)
+        failure = loop.last_failure if ending in (Ending.FAILING, Ending.OUTAGE) else None
+        return replace(self._end(ending), failure=failure, excused=loop.excused)
+
+    def _connect(self, worker: str | None = None) -> Client:
+        patience = _OWN_PATIENCE_SECONDS if self._is_owner else _JOINED_PATIENCE_SECONDS
+        return Client(self._target, self._options.archive, patience, worker=worker)
+
+    def _join(self, study: Study) -> tuple[Study, int | None]:
+        """Return the study as it is to be run, and the seed of this run."""
+        options = self._options
+        joining = Joining(
+            self._client,
+            self._share,
+            options.is_same_simulation,
+            "--data-dir" if self._is_owner else "--archive",
+            self._display.remark,
+            lambda front: folders.spare(_folder_of(options, front.status), front.ids.tolist()),
+        )
+        # One more may start just before a result is stored. A run with none states no budget.
+        has_budget = options.has_stop and options.evaluations != 0
+        workers = (options.workers or usable_cores()) + 1 if has_budget else 0
+        study, ordinal = joining.join(study, workers, options.budget)
+        # Runs with the same --seed must not all begin with the same designs.
+        return study, None if options.seed is None else options.seed + (ordinal << 32)
+
+    def _end(self, ending: Ending) -> StudyResult:
+        if self._is_owner:
+            self._share.leave()
+        if self._is_owner and ending is not Ending.INTERRUPTED:
+            with self.interruption.deferred():
+                self._serve_the_others()
+        # The owner's daemon stays only until the last run has left.
+        front = self._client.snapshot()
+        self._share.leave()
+        return StudyResult(ending, front, self._search.names, self._folder)
+
+    def _serve_the_others(self) -> None:
+        """Keep the daemon up for runs that have joined it, and are still storing or fetching."""
+        notice_at = time.monotonic() + 2
+        while self._share.renew()["runs"] and time.monotonic() < self._deadline:
+            if time.monotonic() >= notice_at:
+                self._display.remark(
+                    "this run is done, and its daemon stays until those that joined it end."
+                )
+                notice_at = math.inf
+            if self.interruption.event.wait(0.1):
+                return
 
 
-class _Interruption:
-    """Ctrl-C, SIGTERM and a closed terminal all unwind a run, and end the process.
+def _http_token() -> str | None:
+    return os.environ.get("HVARCHIVE_HTTP_TOKEN")
 
-    While `deferred`, the first of them only sets `event`, so that no result is half stored.
-    """
 
-    def __init__(self) -> None:
-        self.event, self.number = threading.Event(), 0
-        self._is_deferred = False
-
-    def __enter__(self) -> "_Interruption":
-        # What `nohup` or a shell's `&` has set to be ignored stays so.
-        numbers = [each for each in _STOP_SIGNALS if signal.getsignal(each) != signal.SIG_IGN]
-        self._before = {each: signal.signal(each, self._note) for each in numbers}
-        self._before[signal.SIGALRM] = signal.signal(signal.SIGALRM, signal.default_int_handler)
-        return self
-
-    def __exit__(self, kind: object, *exception: object) -> None:
-        if self.event.is_set():
-            signal.alarm(0)
-        for number, handler in self._before.items():
-            signal.signal(number, handler)
-        if kind is KeyboardInterrupt:
-            raise SystemExit(128 + self.number)
-
-    @contextmanager
-    def deferred(self) -> Iterator[None]:
-        self._is_deferred = True
-        try:
-            yield
-        finally:
-            self._is_deferred = False
-
-    def _note(self, number: int, frame: object) -> None:
-        is_first, self.number = not self.number, self.number or number
-        if is_first and self._is_deferred:
-            self.event.set()
-            signal.alarm(_SIGNAL_PATIENCE_SECONDS)
-        # A job's script and its scheduler may both send SIGTERM, but a second Ctrl-C is meant.
-        elif is_first or number == signal.SIGINT:
-            raise KeyboardInterrupt
+def _folder_of(options: Options, status: Status) -> Path:
+    """Ids are a daemon's own, so the folders of two daemons' evaluations must not mix."""
+    return options.data_dir / ("" if options.connect is None else f"joined-{status.uid[:8]}")
 
 
 @contextmanager
@@ -216,21 +265,16 @@ def _own_daemon(options: Options, facts: dict[str, Any]) -> Iterator[str]:
 
 
 @contextmanager
-def _entered(client: Client, book: Client, display: Display) -> Iterator[ledger.Ledger]:
-    shared = ledger.Ledger(client, book)
-    if not shared.is_shared:
-        display.remark(
-            f"this key may not create the archive {book.archive}, so the study file is not "
-            "checked against other runs, and the budget may be exceeded by their workers. "
-            "To avoid that, first run this line once with an admin key and --evaluations 0."
-        )
+def _sharing(client: Client, name: str) -> Iterator[Share]:
+    share = Share(client, name)
     try:
-        yield shared
+        yield share
     except InputError:
-        shared.leave()
+        share.leave()
         raise
-    # After any other error the daemon may be unreachable, and the hold lapses by itself.
-    shared.leave()
+    # After any other error the daemon may be unreachable, and the lease lapses by itself.
+    finally:
+        share.close()
 
 
 @contextmanager
@@ -247,34 +291,13 @@ def _dashboard(http: str | None, target: str, archive: str, token: str | None) -
 
 
 @contextmanager
-def _pool(study: Study, options: Options) -> Iterator[Pool]:
+def _pool(evaluator: Evaluator, options: Options) -> Iterator[Pool]:
     if options.scheduler is None:
-        with closing(LocalPool(study.evaluator, options.workers or usable_cores())) as pool:
+        with closing(LocalPool(evaluator, options.workers or usable_cores())) as pool:
             yield pool
         return
     with (
         dask_client(options.scheduler) as client,
-        closing(DaskPool(study.evaluator, options.workers, client)) as cluster,
+        closing(DaskPool(evaluator, options.workers, client)) as cluster,
     ):
         yield cluster
-
-
-def _seed(seed: int | None, shared: ledger.Ledger) -> int | None:
-    """Runs with the same --seed must not all begin with the same designs."""
-    if seed is None:
-        return None
-    return seed + ((shared.ordinal if shared.is_shared else secrets.randbits(30)) << 32)
-
-
-def _serve_the_others(
-    shared: ledger.Ledger, display: Display, deadline: float, interrupted: threading.Event
-) -> None:
-    """Keep the daemon up for runs that have joined it, and are still storing or fetching."""
-    notice_at = time.monotonic() + 2
-    while shared.look() and shared.other_runs and time.monotonic() < deadline:
-        if time.monotonic() >= notice_at:
-            display.remark("this run is done, and its daemon stays until those that joined it end.")
-            notice_at = math.inf
-        time.sleep(0.1)
-        if interrupted.is_set():
-            return

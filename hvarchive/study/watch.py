@@ -5,9 +5,9 @@ import re
 from collections import defaultdict
 from collections.abc import Callable, Mapping
 
+from hvarchive.question.question import Question
 from hvarchive.question.variables import Choice, Range
-from hvarchive.study.definition import Study
-from hvarchive.study.evaluation.job import Design
+from hvarchive.study.evaluation.job import Design, Evaluator
 from hvarchive.study.evaluation.placeholders import Braces, spell
 from hvarchive.study.reading.placeholder_checks import doubts, placeholders_of
 
@@ -17,15 +17,17 @@ _HARMLESS_ROUNDING = 1e-4
 
 
 class Watch:
-    def __init__(self, study: Study, warn: Callable[[str], None]) -> None:
-        self._study, self._warn = study, warn
+    def __init__(
+        self, question: Question, evaluator: Evaluator, warn: Callable[[str], None]
+    ) -> None:
+        self._question, self._warn = question, warn
         self._first_results: list[Mapping[str, float]] = []
         # By variable and format, until it has been warned of.
         self._placeholders = defaultdict[str, dict[str, Braces]](dict)
-        for _, found in placeholders_of(study.evaluator, study.variables):
-            if found.name is not None and found.name in study.variables:
+        for _, found in placeholders_of(evaluator, question.variables):
+            if found.name is not None and found.name in question.variables:
                 self._placeholders[found.name][found.format] = found
-        for doubt in doubts(study.evaluator, study.variables):
+        for doubt in doubts(evaluator, question.variables):
             warn(doubt)
 
     def started(self, design: Design) -> None:
@@ -38,10 +40,10 @@ class Watch:
         if len(self._first_results) == SAME_RESULTS:
             return
         self._first_results.append(values)
-        wanted = self._study.evaluator.wanted
+        wanted = self._question.reported_names
         same = [name for name in wanted if len({each[name] for each in self._first_results}) == 1]
         # A constraint alone may well stay the same, as a flag for convergence does.
-        is_suspect = same == wanted or set(same) - {limit.name for limit in self._study.limits}
+        is_suspect = same == wanted or set(same) - {limit.name for limit in self._question.limits}
         if len(self._first_results) == SAME_RESULTS and same and is_suspect:
             self._warn(
                 f"the first {SAME_RESULTS} designs all gave the same result: "
@@ -57,7 +59,7 @@ class Watch:
                 return f"{found.text} writes {text}, which is too wide for its column."
         # A variable may also be rounded for a title, so its most exact placeholder counts.
         found = min(texts, key=lambda each: _error(texts[each], value))
-        if _error(texts[found], value) <= _tolerance(self._study.variables[name], value):
+        if _error(texts[found], value) <= _tolerance(self._question.variables[name], value):
             return None
         return (
             f"{found.text} writes {value} as {texts[found].strip()}, so runs repeat, and the log "

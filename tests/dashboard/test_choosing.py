@@ -10,7 +10,6 @@ from hvarchive import InputError, nondominated
 from hvarchive.archive.queries.picking import pick_row
 from hvarchive.dashboard.documents import encode
 from hvarchive.dashboard.live.frames import outlying_rows
-from hvarchive.study import ledger
 from tests.support import fronts
 from tests.support.browser import LINK, MARKUP, dashboard_url, drag, listed_ids, pixel_of, plotted
 from tests.support.daemon import wait_until
@@ -128,9 +127,7 @@ def test_sliders_pick_a_design_on_a_phone_and_in_a_report(page, daemon, tmp_path
         rival.push([[15, 10], [5, 10]])
         client.create(reference=[20, 0], maximize=[False, True], names=["mass", LINK])
         fill(client)
-    with daemon.client("unlike") as unlike, daemon.client(f"picked{ledger.SUFFIX}") as book:
-        book.create(reference=[1])
-        book.push([[0]])
+    with daemon.client("unlike") as unlike:
         unlike.create(reference=[20, 0])
     url = dashboard_url(daemon.log)
     with request(f"{url}/page/unlike/events") as stream:

@@ -1,12 +1,17 @@
+import csv
 import io
+import secrets
 import subprocess
 import textwrap
 from contextlib import ExitStack, redirect_stderr, redirect_stdout
+from functools import partial
 from unittest import mock
 
 import pytest
 
+from hvarchive import Client
 from hvarchive.cli.main import main
+from hvarchive.daemon.visiting import visiting
 from tests.support.daemon import COMMAND, Daemon, clean_environment
 
 STUDY = """
@@ -28,6 +33,16 @@ echo "$1" >> started
 %s
 echo "{\\"cost\\": $1, \\"gain\\": $2}"
 """
+
+
+def read_log(folder):
+    with visiting(folder) as endpoint, Client(endpoint) as client:
+        return client.evaluations()
+
+
+def read_front(path):
+    with path.open() as file:
+        return list(csv.DictReader(file))
 
 
 class StudyFolder:
@@ -90,6 +105,17 @@ class StudyFolder:
 def study(tmp_path):
     with ExitStack() as stack:
         yield StudyFolder(tmp_path, stack)
+
+
+@pytest.fixture
+def joined(study, daemon):
+    """The study, run on the shared daemon with one worker, which is quicker."""
+    archive = secrets.token_hex(4)
+    flags = ["--connect", daemon.endpoint, "--archive", archive, "--workers", 1, "--seed", 1]
+    study.run = partial(study.run, *flags)
+    study.launch = partial(study.launch, *flags)
+    with daemon.client(archive) as study.client:
+        yield study
 
 
 @pytest.fixture(scope="session")

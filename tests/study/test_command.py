@@ -1,6 +1,5 @@
 """`hvarchive optimize`, as a user runs it."""
 
-import csv
 import os
 import re
 import signal
@@ -15,11 +14,11 @@ import psutil
 import pytest
 
 from hvarchive import Client
-from hvarchive.daemon.child import running_daemon
 from hvarchive.study import run
 from hvarchive.study.folders import KEPT_FAILURES
-from hvarchive.study.loop import FIRST_TRIALS
+from hvarchive.study.outage import FIRST_TRIALS
 from scripts.examples import beam
+from tests.study.conftest import read_front, read_log
 from tests.support.daemon import Daemon, free_endpoint, free_port, run_command, wait_until
 
 ROOT = Path(__file__).parents[2]
@@ -30,17 +29,6 @@ if [ "$(wc -l < started)" -gt %d ]; then
     wait
 fi
 """
-
-
-def read_log(folder):
-    tables = {"daemon": {"data_dir": str(folder), "bind": run.ANY_PORT, "http": False}}
-    with running_daemon(tables) as endpoint, Client(endpoint) as client:
-        return client.evaluations()
-
-
-def read_front(path):
-    with path.open() as file:
-        return list(csv.DictReader(file))
 
 
 def await_ends(processes):
@@ -207,12 +195,17 @@ def test_runs_that_join_with_a_key_share_the_budget(study):
     assert len(study.lines("started")) == 41
 
 
-def test_a_key_that_cannot_set_the_study_up_works_with_a_warning(study):
+def test_a_key_that_only_pushes_begins_a_study_and_narrows_it(study):
     keys, connection = study.folder / "keys", study.folder / "workers.json"
     daemon = Daemon(study.folder, "--keys", keys, "--names", "gain,cost", "--maximize", "gain")
     run_command("keys", "add", "w", "--keys", keys, "--endpoint", daemon.endpoint, "-o", connection)
     with daemon, Client(connection) as client:
-        assert "--evaluations 0" in study.run("--evaluations", 6, "--connect", connection)
+        flags = ["--evaluations", 6, "--connect", connection]
+        study.run(*flags)
+        study.edit("high = 9", "high = 5")
+        assert "no longer allows. Run this line once with an admin key" in study.run(*flags)
+        study.edit('"max"', '"min"')
+        assert "admin key and --evaluations 0" in study.run(*flags, code=5)
         log = client.evaluations()
     assert log.points.tolist() == [[each["n"], each["x"]] for each in log.payloads]
     assert len(log) == 6

@@ -14,16 +14,21 @@ COMMAND = 'command = ["sh", "{study_folder}/simulate.sh", "{x}", "{n}"]'
 def test_a_file_as_windows_saves_it(study, encoding):
     text = study.file.read_text().replace("cost", '"Größe"')
     study.file.write_bytes(text.replace("\n", "\r\n").encode(encoding))
-    assert read_study(study.file).objectives == {"Größe": False, "gain": True}
+    assert read_study(study.file).question.objectives == {"Größe": False, "gain": True}
 
 
 def test_violations_add_up(study):
     limits = "stress = { at_most = 250 }\nratio = { at_least = 1, at_most = 2 }"
     study.edit("[evaluate]", f"[constraints]\n{limits}\ncost = {{ at_most = 3 }}\n[evaluate]")
     read = read_study(study.file)
-    assert read.evaluator.wanted == ["cost", "gain", "stress", "ratio"]
-    assert read.violation({"stress": 250, "ratio": 1, "cost": 3}) == 0
-    assert read.violation({"stress": 260, "ratio": 0.5, "cost": 5}) == 12.5
+    assert read.simulation.evaluator.wanted == ["cost", "gain", "stress", "ratio"]
+
+    def violation(**results):
+        return read.question.judge({"x": 1, "n": 1, "gain": 1} | results, ["cost"]).violation
+
+    assert violation(stress=250, ratio=1, cost=3) == 0
+    assert violation(stress=260, ratio=0.5, cost=5) == 12.5
+    assert violation(stress=260, ratio=0.5, cost=5).values.tolist() == [10, 0.5, -1.5, 2]
 
 
 @pytest.mark.parametrize(
@@ -37,7 +42,10 @@ def test_violations_add_up(study):
         ("{study_folder}/simulate", "C:\\Users\\simulate", ["forward slashes"]),
         ("high = 1 ", "hi = 1 ", ["'x'", "'hi'", "high"]),
         ("x = {", "error = {", ["error in [variables] is reserved"]),
-        ("x = {", "cost = {", ["cost is in [variables]", "Rename"]),
+        ("[evaluate]", "[constraints]\nx = { at_most = 2 }\n[evaluate]", ["x in [con", "[rules]"]),
+        ("[evaluate]", '[rules]\nodd = "x > 2 * n"\n[evaluate]', ["odd"]),
+        ("[evaluate]", '[rules]\nodd = "__import__(x) > 0"\n[evaluate]', ["odd"]),
+        (COMMAND, f"{COMMAND}\nretries = true", ["retries in [evaluate]", "whole number"]),
         ("\n[variables]", "workers = 4\n[variables]", ["--workers"]),
         ("\n[variables]", "timeout = 4\n[variables]", ["'timeout'", "under [evaluate]"]),
         ("[evaluate]", "[constraints]\ns = 250\n[evaluate]", ["s in [constraints]", "at_most"]),
@@ -72,7 +80,7 @@ def test_violations_add_up(study):
 def test_a_mistake_is_answered_with_its_key_and_a_remedy(study, old, new, words):
     study.edit(old, new)
     with pytest.raises(InputError) as raised:
-        check_program(read_study(study.file).evaluator)
+        check_program(read_study(study.file).simulation.evaluator)
     assert [word for word in words if word not in str(raised.value)] == [], raised.value
 
 
@@ -116,15 +124,16 @@ def test_formulas_use_variables_results_and_each_other(study):
     """
     study.edit("[evaluate]", f"[results]{entries}[evaluate]")
     read = read_study(study.file)
-    assert sorted(read.evaluator.wanted) == ["X", "gain", "load2"]
-    assert read.formulas.derive({"x": 0.5, "n": 2, "load2": 6, "X": 1}) == {"load1": 3, "cost": 2.5}
+    assert sorted(read.simulation.evaluator.wanted) == ["X", "gain", "load2"]
+    derived = read.question.formulas.derive({"x": 0.5, "n": 2, "load2": 6, "X": 1})
+    assert derived == {"load1": 3, "cost": 2.5}
 
 
 def test_numbers_in_a_command_keep_their_spelling(study):
     words = "2024.10, 1e3,+5, 0x1F, 1_000, -0.50, # 7, 'a\n '[1.10]', \"\\\" 1.10,\", 1.10"
     study.edit('"{x}", "{n}"', words)
     expected = ["2024.10", "1e3", "+5", "0x1F", "1000", "-0.50", "[1.10]", '" 1.10,', "1.10"]
-    assert read_study(study.file).evaluator.command[2:] == expected
+    assert read_study(study.file).simulation.evaluator.command[2:] == expected
 
 
 def test_time_limits():

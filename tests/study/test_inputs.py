@@ -54,12 +54,17 @@ def with_deck(study, text):
 
 def watching(study):
     warnings = []
-    return Watch(read_study(study.file), warnings.append), warnings
+    read = read_study(study.file)
+    return Watch(read.question, read.simulation.evaluator, warnings.append), warnings
 
 
 def prepared(study):
     folder = study.folder / "evaluation"
-    prepare(folder, read_study(study.file, study.folder / "case" / "data").evaluator, {"x": 0.5})
+    prepare(
+        folder,
+        read_study(study.file, study.folder / "case" / "data").simulation.evaluator,
+        {"x": 0.5},
+    )
     return folder
 
 

@@ -13,14 +13,13 @@ import pytest
 
 from hvarchive import Archive
 from hvarchive.errors import InputError
-from hvarchive.study import ledger
 from hvarchive.study.compatibility import definition_of
 from hvarchive.study.convergence import Convergence
 from hvarchive.study.definition import read_study
 from hvarchive.study.evaluation.inputs import filled
 from hvarchive.study.folders import Folders
-from hvarchive.study.joining import join, resumed
-from tests.support.daemon import wait_until
+from hvarchive.study.joining import Joining
+from hvarchive.study.share import Share
 
 
 class Runs:
@@ -33,25 +32,18 @@ class Runs:
 
     def enter(self):
         client = self._connect(self._archive)
-        book = self._connect(self._archive + ledger.SUFFIX, worker=secrets.token_hex(4))
-        return client, ledger.Ledger(client, book)
+        share = Share(client, secrets.token_hex(4))
+        self._stack.callback(share.close)
+        return client, share
 
-    def join(self, is_same_simulation=False):
-        client, shared = self.enter()
-        self.study = read_study(self._study.file)
-        try:
-            if not is_same_simulation:
-                self.study = resumed(self.study, shared, self.remarks.append)
-            return join(
-                self.study,
-                client,
-                shared,
-                is_same_simulation=is_same_simulation,
-                elsewhere="--data-dir",
-                notify=self.remarks.append,
-            )
-        finally:
-            shared.leave()
+    def join(self, is_same_simulation=False, stays=False):
+        client, share = self.enter()
+        joining = Joining(client, share, is_same_simulation, "--data-dir", self.remarks.append)
+        self.study, _ = joining.join(read_study(self._study.file), 0, math.inf)
+        if stays:
+            return client, share
+        share.leave()
+        return client.status().names
 
     def _connect(self, archive, **options):
         return self._stack.enter_context(self._daemon.client(archive, **options))
@@ -75,14 +67,15 @@ def test_racing_runs_spend_the_budget_exactly(runs, budget):
     runs.join()
 
     def run(seed):
-        (client, shared), draw, under_way = runs.enter(), random.Random(seed), 0
-        for _ in range(5000):
-            if under_way < 3 and draw.random() < 0.7 and shared.may_start(budget, under_way, 3):
-                under_way += 1
+        (client, share), draw, under_way = runs.join(stays=True), random.Random(seed), []
+        for number in range(5000):
+            if len(under_way) < 3 and draw.random() < 0.7 and share.may_start(budget)[0]:
+                share.start(number, {}, None)
+                under_way.append(number)
             elif under_way:
                 client.push([[draw.random(), 1]])
-                under_way -= 1
-            elif shared.status().received >= budget:
+                share.end(under_way.pop())
+            elif share.renew()["received"] >= budget:
                 return
 
     with ThreadPoolExecutor(4) as threads:
@@ -90,39 +83,25 @@ def test_racing_runs_spend_the_budget_exactly(runs, budget):
     assert runs.client.status().received == budget
 
 
-def test_the_hold_of_a_killed_run_lapses(runs, monkeypatch):
-    monkeypatch.setattr(ledger, "RENEWAL_SECONDS", 0.05)
-    runs.join()
-    (_, killed), (_, waiting) = runs.enter(), runs.enter()
-    assert killed.may_start(4, 0, 4)
-    assert not waiting.may_start(4, 0, 4)
-    assert waiting.may_start(5, 0, 4)
-    monkeypatch.setattr(ledger, "LAPSE_SECONDS", 0.3)
-    wait_until(lambda: waiting.may_start(4, 1, 4))
-
-
 def test_a_retraction_gives_its_budget_back(begun):
-    _, shared = begun.enter()
-    assert not shared.may_start(1, 0, 1)
+    _, share = begun.join(stays=True)
+    assert share.may_start(1) == (False, None)
     begun.client.retract(ids=[0])
-    assert shared.may_start(1, 0, 1)
+    assert share.may_start(1) == (True, None)
 
 
 @pytest.mark.parametrize(
     ("old", "new", "said"),
     [
-        ('"max"', '"min"', 'gain in [objectives] was "max" and is now "min"'),
-        ("gain =", "lift =", "gain in [objectives] is gone; lift in [objectives] is new"),
         ("x = {", "y = [0, 1]\nx = {", "y in [variables] is new"),
-        ("low = 0, high = 1", "choices = [0, 1]", "x in [variables] was { low = 0.0, high"),
-        ("high = 1 ", "high = 1, integer = true ", "x in [variables] was"),
-        ("[evaluate]", "[constraints]\ns = { at_most = 2 }\n[evaluate]", "s in [constraints] is"),
+        ('"max"', '"min"', 'gain in [objectives] was "max" and is now "min". Other runs'),
     ],
 )
-def test_a_change_that_makes_results_wrong_is_refused_by_name(begun, study, old, new, said):
+def test_a_change_that_cannot_be_followed_is_refused_by_name(begun, study, old, new, said):
+    begun.join(stays=True)
     original = study.file.read_text()
     study.edit(old, new)
-    with pytest.raises(InputError, match="another --data-dir") as raised:
+    with pytest.raises(InputError, match=r"another --data-dir|end them first") as raised:
         begun.join(is_same_simulation=True)
     assert said in str(raised.value)
     study.file.write_text(original)
@@ -166,15 +145,14 @@ def test_a_study_of_the_first_release_goes_on_with_the_same_input(runs, study, r
         "command": ["sh", "{study_folder}/simulate.sh", "{x}", "2024.1"],
         "template deck": hashlib.sha256(deck.encode()).hexdigest(),
     }
-    client, shared = runs.enter()
-    shared.record(recorded)
-    shared.leave()
+    client, share = runs.enter()
     client.create(names=["cost", "gain"], maximize=[False, True])
+    share.update(definition=recorded, version=0)
     client.push([[result, 3]])
 
     def given(**options):
         runs.join(**options)
-        evaluator = runs.study.evaluator
+        evaluator = runs.study.simulation.evaluator
         return evaluator.command[-1], filled(deck, evaluator, {"x": 1, "n": 2})
 
     if not math.isnan(result):
@@ -193,19 +171,19 @@ def test_other_changes_are_followed(begun, study):
     assert (status.reference, status.capacity, status.hypervolume) == ([2, 0], 5, 4.5)
     assert begun.remarks[0].startswith("n in [variables] was")
     begun.join()
-    assert (len(begun.remarks), begun.client.status().sequence) == (3, status.sequence)
+    assert (len(begun.remarks), begun.client.status().stretch) == (1, status.stretch)
 
 
-@pytest.mark.parametrize(("old", "new"), [('"sh"', '"bash"'), ("gain =", "lift =")])
+@pytest.mark.parametrize(("old", "new"), [('"sh"', '"bash"'), ("x = {", "y = [0, 1]\nx = {")])
 def test_a_study_with_only_failures_may_be_corrected(runs, study, old, new):
     runs.join()
     runs.client.push([[math.nan, math.nan]])
+    _, other = runs.join(stays=True)
     study.edit(old, new)
-    _, other = runs.enter()
     with pytest.raises(InputError, match="differs"):
         runs.join()
     other.leave()
-    assert runs.join() == list(read_study(study.file).objectives) == runs.client.status().names
+    assert runs.join() == list(read_study(study.file).question.objectives)
     assert runs.client.status().received == 0
 
 

@@ -80,6 +80,6 @@ def test_a_case_folder_with_orders_an_exit_code_and_no_folders_kept(study, optim
     assert front
     for row in front:
         assert (row["cost"], row["gain"]) == (row["x"] * math.sqrt(row["n"] - 5), row["n"])
-    assert "cost = area * sqrt(n - 5) is no finite number" in printed
+    assert "the formula of cost gives no finite number" in printed
     failed = {f"failed-{id_:06}" for id_, design in enumerate(log.payloads) if design["n"] < 5}
     assert {path.name for path in study.data.glob("*/folders/*")} == failed

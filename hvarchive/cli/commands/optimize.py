@@ -11,18 +11,16 @@ import typer
 
 from hvarchive.archive.declaration import DEFAULT_MIN_GAIN
 from hvarchive.cli.option_groups import with_option_groups
-from hvarchive.cli.reports import counts_text, print_table, value_text
+from hvarchive.cli.reports import print_table
 from hvarchive.errors import HvarchiveError, InputError
 from hvarchive.store import check_platform
 
 if TYPE_CHECKING:
     from hvarchive.study.definition import Study
     from hvarchive.study.display import Failure
-    from hvarchive.study.run import StudyResult
 
 app = typer.Typer()
 
-_ROWS_SHOWN = 20
 _UNIT_SECONDS = {"": 1, "s": 1, "m": 60, "min": 60, "h": 3600, "d": 86400}
 
 
@@ -51,6 +49,23 @@ class Stopping:
         float,
         typer.Option(min=0, metavar="NUMBER", help="The least relative gain for --window."),
     ] = DEFAULT_MIN_GAIN
+
+
+@dataclass(frozen=True)
+class Designs:
+    """Designs that the user brings or takes. With these and no limit, no new design is run."""
+
+    imports: Annotated[
+        list[Path] | None,
+        _text("--import", "FILE", "Store a table's results. Its rows without any are run first."),
+    ] = None
+    suggest: Annotated[
+        int | None,
+        typer.Option(min=0, max=1000, metavar="N", help="Write N designs to try by hand, to -o."),
+    ] = None
+    retry_failed: Annotated[
+        bool, typer.Option("--retry-failed", help="Run the designs that have failed again.")
+    ] = False
 
 
 @dataclass(frozen=True)
@@ -111,6 +126,7 @@ def optimize(
         str | None, _text("--archive", "NAME", "With --connect, the study's archive.")
     ] = None,
     *,
+    designs: Designs,
     own_daemon: OwnDaemon,
 ) -> None:
     """Run your simulator on many cores, and find its best trade-offs.
@@ -123,17 +139,19 @@ def optimize(
       hvarchive optimize config/beam.toml --evaluations 300
       hvarchive optimize study.toml --evaluations 2000 --workers 16 --time-limit 8h -o front.csv
       hvarchive optimize study.toml --evaluations 2000 --connect workers.json
+      hvarchive optimize study.toml --import done.csv --suggest 8 -o todo.csv
     """
     check_platform()
-    from hvarchive.files.writers import choose_format
+    from hvarchive.cli.study_report import print_front, save_front
+    from hvarchive.files.writers import choose_format, table_format
     from hvarchive.study.definition import read_study
     from hvarchive.study.display import Display
+    from hvarchive.study.loop import Ending
     from hvarchive.study.run import Options, run_study
 
     data_dir = (data_dir or file.parent / f"{file.stem}-data").expanduser()
     study = read_study(file, data_dir)
-    if stopping.evaluations is None and stopping.time_limit is None and stopping.window is None:
-        raise InputError("say when to stop, with --evaluations N, --time-limit or --window.")
+    _check_purpose(study, stopping, designs)
     daemon = {key: value for key, value in vars(own_daemon).items() if value}
     if connect is not None and (daemon or not connect):
         flag = f"--{next(iter(daemon))}" if daemon else "an empty --connect"
@@ -141,7 +159,9 @@ def optimize(
     if connect is None and archive is not None:
         raise InputError("--archive goes with --connect. Give each study its own --data-dir.")
     is_in_data_dir = output is not None and Path(output).absolute().parent == data_dir.absolute()
-    choose_format(Path(output).name if output and is_in_data_dir else output)
+    suggestions = None if designs.suggest is None else (designs.suggest, output or "-")
+    check_format = choose_format if suggestions is None else table_format
+    check_format(Path(output).name if output and is_in_data_dir else output or "-")
     options = Options(
         data_dir=data_dir,
         evaluations=stopping.evaluations,
@@ -157,8 +177,13 @@ def optimize(
         daemon=daemon,
         http=None if no_http else http,
         has_dashboard=not no_http and (connect is None or http is not None),
+        imports=designs.imports or [],
+        retries_failed=designs.retry_failed,
+        suggestions=suggestions,
     )
-    report, display = sys.stderr if output == "-" else sys.stdout, Display()
+    is_piped = output == "-" or (suggestions is not None and output is None)
+    report, display = sys.stderr if is_piped else sys.stdout, Display()
+    output = None if suggestions else output
 
     def announce(facts: dict[str, Any]) -> None:
         with redirect_stdout(report), suppress(OSError):
@@ -169,17 +194,34 @@ def optimize(
         result = run_study(study, options, display, announce)
     finally:
         display.clear()
-    if result.failure is not None:
+    if result.ending is Ending.FAILING and result.failure is not None:
         display.explain(result.failure)
         raise _all_failed(study, result.failure)
     path = output or str(result.folder / "front.csv")
-    rows = _save(study, result, path)
+    rows = save_front(study, result, path)
     # The terminal, or the reader of the output, may be gone.
     with redirect_stdout(report), suppress(OSError):
-        _print_front(study, result, rows, None if output == "-" else path)
+        print_front(study, result, rows, None if output == "-" else path)
+    if result.failure is not None:
+        display.explain(result.failure)
+        raise _outage(result.failure, result.excused)
     if result.signal_number:
         display.remark("run the same line again to resume.")
         raise typer.Exit(128 + result.signal_number)
+
+
+def _check_purpose(study: "Study", stopping: Stopping, designs: Designs) -> None:
+    has_designs = designs.imports or designs.suggest is not None or designs.retry_failed
+    has_stop = (stopping.evaluations, stopping.time_limit, stopping.window) != (None, None, None)
+    if study.simulation is None and not (has_designs or stopping.evaluations == 0):
+        from hvarchive.study.reading.evaluate_table import EXAMPLE
+
+        raise InputError(
+            f"[evaluate] is missing. Add it, with a line like: {EXAMPLE}. If the experiments are "
+            "done by hand, give --suggest N or --import FILE, or --evaluations 0 for the front."
+        )
+    if not (has_stop or has_designs):
+        raise InputError("say when to stop, with --evaluations N, --time-limit or --window.")
 
 
 def parse_duration(text: str) -> float:
@@ -196,7 +238,8 @@ def parse_duration(text: str) -> float:
 
 
 def _all_failed(study: "Study", failure: "Failure") -> HvarchiveError:
-    evaluator, remedy = study.evaluator, "Correct that, and run the same line again."
+    assert study.simulation is not None
+    evaluator, remedy = study.simulation.evaluator, "Correct that, and run the same line again."
     given = {*evaluator.templates, *evaluator.copies, *evaluator.links, evaluator.results}
     for word in (evaluator.command or [])[1:]:
         is_in_place = Path(word).is_absolute() or word in given
@@ -211,66 +254,9 @@ def _all_failed(study: "Study", failure: "Failure") -> HvarchiveError:
     )
 
 
-def _save(study: "Study", result: "StudyResult", path: str) -> list[dict[str, Any]]:
-    """Write the front in the order of its first objective, and return its rows."""
-    from hvarchive.files.writers import Front, write_points
-
-    front = result.front
-    points = front.points.reshape(len(front), len(result.names))
-    order = points[:, 0].argsort(kind="stable")
-    designs = _named_parts([front.payloads[row] for row in order], study.names)
-    assert front.contributions is not None
-    ids, contributions = front.ids[order], front.contributions[order]
-    maximize = front.status.maximize
-    write_points(Front(points[order], ids, contributions, designs, result.names, maximize), path)
-    return [
-        {"id": id_, **dict(zip(result.names, point, strict=True))}
-        | (design if isinstance(design, dict) else {})
-        for id_, point, design in zip(ids.tolist(), points[order].tolist(), designs, strict=True)
-    ]
-
-
-def _named_parts(payloads: list[Any], names: list[str]) -> list[Any]:
-    """Put `names` first. Other numbers stay in the log alone, since a solver prints dozens."""
-    if not all(isinstance(payload, dict) for payload in payloads):
-        return payloads
-    shown = [name for name in names if any(name in payload for payload in payloads)]
-    return [
-        {name: payload.get(name) for name in shown}
-        | {name: value for name, value in payload.items() if not isinstance(value, float)}
-        for payload in payloads
-    ]
-
-
-def _print_front(
-    study: "Study", result: "StudyResult", rows: list[dict[str, Any]], path: str | None
-) -> None:
-    status = result.front.status
-    counts = f" ({counts_text(status.counts)})" if status.received else ""
-    print(f"\n{result.ending.value} after {status.received} evaluations{counts}.")
-    if rows and path is not None:
-        # Both ends, and members evenly between them.
-        steps = range(_ROWS_SHOWN)
-        shown = sorted({round(step * (len(rows) - 1) / steps[-1]) for step in steps})
-        header = list(rows[0])
-        print()
-        print_table([header, *([_cell(rows[row].get(key)) for key in header] for row in shown)])
-        print()
-    if least := status.least_violating:
-        print("No design was feasible. This one came nearest:")
-        payload = least["payload"] if isinstance(least["payload"], dict) else {}
-        [nearest] = _named_parts([payload], study.names)
-        print_table([("id", least["id"]), *((key, _cell(each)) for key, each in nearest.items())])
-    value = value_text(status.hypervolume, status.is_estimate)
-    part = f", of which {_ROWS_SHOWN} are shown" if len(rows) > _ROWS_SHOWN and path else ""
-    facts = {
-        "front": f"{len(rows)} {'design' if len(rows) == 1 else 'designs'}{part}",
-        "hypervolume": status.reference and value,
-        "saved to": path,
-    }
-    print_table([row for row in facts.items() if row[1]])
-    sys.stdout.flush()
-
-
-def _cell(value: Any) -> str:
-    return f"{value:.6g}" if isinstance(value, float) else "" if value is None else f"{value!s:.40}"
+def _outage(failure: "Failure", excused: int) -> HvarchiveError:
+    return HvarchiveError(
+        f"{excused} evaluations failed in a row, and so do designs that had succeeded. So the "
+        f"simulator is at fault, and not the designs. In the last, {failure.answer.error}. Those "
+        "failures are retracted, and take no budget. Repair that, and run the same line again."
+    )

@@ -13,6 +13,7 @@ from hvarchive.cli.option_groups import with_option_groups
 from hvarchive.cli.values import Maximize, MaximizeCommand, parse_maximize
 from hvarchive.errors import HvarchiveError
 from hvarchive.terminal import ProgressLine
+from hvarchive.text import counted
 
 if TYPE_CHECKING:
     from hvarchive.client.client import Client
@@ -50,7 +51,7 @@ def retract(
     with target.client() as client:
         with _showing_progress(target):
             result = client.retract(ids or None, worker=worker, undo=undo)
-        print(f"{'restored' if undo else 'retracted'} {_evaluations(abs(result.retracted))}")
+        print("restored" if undo else "retracted", counted(abs(result.retracted), "evaluation"))
         _report(client, result)
 
 
@@ -89,7 +90,7 @@ def rebuild(
 
 
 def _report(client: "Client", result: "RebuildResult") -> None:
-    print(f"decided {_evaluations(result.replayed)} anew")
+    print(f"decided {counted(result.replayed, 'evaluation')} anew")
     status = client.status()
     reports.print_summary(status)
     if result.is_partial and status.log:
@@ -97,10 +98,6 @@ def _report(client: "Client", result: "RebuildResult") -> None:
             f"the rebuild was partial: the log lacks {reports.dropped_text(status.log)}. "
             "It started from the members and from what the log still has."
         )
-
-
-def _evaluations(count: int) -> str:
-    return f"{count} evaluation{'' if count == 1 else 's'}"
 
 
 @contextmanager

@@ -178,7 +178,7 @@ class _RecordParser:
                 skipped[reason] += 1
                 continue
             length = sum(is_inner for is_inner, _ in row)
-            if length != self.point_length:
+            if length != self.point_length and objectives:
                 raise self.splitter.refusal(
                     item, f"expected {self.point_length} values, but found {length}. Mend the row."
                 )
@@ -238,4 +238,7 @@ class _RecordParser:
         }
         if payload.keys() <= self.own_keys and exported.PAYLOAD in payload:
             return exported.untagged(payload[exported.PAYLOAD])
+        if self.own_keys and not self.roles.objectives:
+            point = {key: value for (is_inner, key), value in others.items() if is_inner}
+            return exported.untagged(point | {exported.PAYLOAD: payload.get(exported.PAYLOAD)})
         return payload or None

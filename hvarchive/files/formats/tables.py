@@ -61,6 +61,8 @@ def open_table(
         columns = [Column(column.name.removeprefix("'"), column.cells) for column in columns]
     roles = assign_roles(columns, options, place, notify, marks, layout.names_from == "comment")
     measured = [columns[index] for index in roles.measured()]
+    if options.whole_rows:
+        measured = [column for column in columns if _is_mostly_numbers(column)]
     parser = _TableParser(
         source=source,
         delimiter=delimiter,
@@ -76,6 +78,10 @@ def open_table(
         blocks = whole_records(blocks, delimiter, source)
     parts = (partial(parser.parse, block) for block in blocks)
     return roles.contents(parts, gaps_end_sets=delimiter == WHITE_SPACE)
+
+
+def _is_mostly_numbers(column: Column) -> bool:
+    return 2 * sum(map(is_number, column.cells)) > sum(bool(cell.strip()) for cell in column.cells)
 
 
 def _marked_delimiter(sample: LineBlock) -> str | None:
@@ -119,7 +125,7 @@ class _TableParser:
         """Let NumPy parse a block in which nothing needs a second look, or return None."""
         text, roles = block.text, self.roles
         is_spaced = self.delimiter == WHITE_SPACE
-        if '"' in text or roles.skips:
+        if '"' in text or roles.skips or not roles.objectives:
             return None
         lines = text.split("\n")
         numbers = np.arange(block.first_line, block.first_line + len(lines), dtype=np.int64)
@@ -176,7 +182,10 @@ class _TableParser:
         cells_of: Callable[[int], Any],
         skipped: Counter[str],
     ) -> Chunk:
-        chunk = Chunk(self.source, self.roles.names, points, lines, payloads, skipped=skipped)
+        names = self.roles.names
+        chunk = Chunk(
+            self.source, names, points, lines, payloads, skipped=skipped, style=self.style
+        )
         return self.roles.with_violations(chunk, cells_of, self.style)
 
     def _reason_to_skip(self, row: Row) -> str | None:
@@ -229,6 +238,8 @@ class _TableParser:
 
     def _payload(self, cells: Sequence[str]) -> Any:
         keys = self.roles.payload
+        if not (self.is_export or self.roles.objectives):
+            return {key: cells[index].strip() for index, key in keys.items()}
         if not self.is_export:
             return {key: self.style.value(cells[index]) for index, key in keys.items()}
         values = {index: protected_value(cells[index], self.style) for index in keys}

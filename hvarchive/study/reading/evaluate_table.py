@@ -19,7 +19,9 @@ from hvarchive.study.reading.placeholder_checks import check_placeholders
 from hvarchive.study.reading.values import inner_path
 
 _COMMAND_KEYS = ("results", "stdin", "exit_codes")
-KEYS = ("command", "function", "template", "folder", "timeout", "keep_folders", *_COMMAND_KEYS)
+_RUN_KEYS = ("timeout", "retries", "keep_folders")
+KEYS = ("command", "function", "template", "folder", *_RUN_KEYS, *_COMMAND_KEYS)
+MOST_RETRIES = 100
 EXAMPLE = 'command = ["python3", "{study_folder}/simulate.py"]'
 
 _FUNCTION = re.compile(r"(?!.*\.py:)\w+(\.\w+)*:\w+(\.\w+)*")
@@ -87,6 +89,12 @@ def as_written(evaluator: Evaluator, text: str, variables: Variables) -> Evaluat
     evaluator = replace(evaluator, command=command and list(map(str, command)), fills_loosely=True)
     check_placeholders(evaluator, variables)
     return evaluator
+
+
+def read_retries(table: dict[str, Any]) -> int:
+    if type(retries := table.get("retries", 0)) is not int or not 0 <= retries <= MOST_RETRIES:
+        raise wrong("retries", f"a whole number from 0 to {MOST_RETRIES}", retries)
+    return retries
 
 
 def read_keep_folders(table: dict[str, Any]) -> str:

@@ -17,15 +17,12 @@ function openArchive(archive) {
   choose({ ...FRESH, archive, compared: state.compared.filter((name) => name !== archive) });
 }
 
-/** `hvarchive optimize` keeps its books in a second archive, which changes all the time. */
-const isLedger = ({ archive, objectives }) => archive.endsWith(".study") && objectives === 1;
-
 /** An empty archive has only been made, which counts for less than any push. */
 function changedLast() {
   const isEmpty = ({ received }) => Number(!received);
-  return state.overview?.archives
-    .filter((listed) => !isLedger(listed))
-    .toSorted((a, b) => isEmpty(a) - isEmpty(b) || b.updated_at - a.updated_at)[0];
+  return state.overview?.archives.toSorted(
+    (a, b) => isEmpty(a) - isEmpty(b) || b.updated_at - a.updated_at,
+  )[0];
 }
 
 function connection() {
