@@ -42,6 +42,7 @@ class Import:
         self._names = status.names or list(question.objectives)
         self._set_aside = (status.study or {}).get("set_aside", 0)
         self._plans = {key_of(plan.design): plan for plan in share.record().planned}
+        self._suggestions = [key for key, plan in self._plans.items() if plan.is_by_hand]
         # By design: each evaluation that it has, if that is stored, and what was measured there.
         self._known = defaultdict[Any, list[tuple[Stored | None, dict[str, Any]]]](list)
         for each in stored_evaluations(client):
@@ -54,7 +55,7 @@ class Import:
         self._verdicts: list[Verdict] = []
         self._queue: list[Design] = []
         self._done: list[int] = []
-        self._completed: list[int] = []
+        self._completed: set[int] = set()
         self._contradicted: list[int] = []
         self._fates = defaultdict[str, list[str]](list)
 
@@ -78,7 +79,7 @@ class Import:
                 points, violations, payloads = map(list, zip(*self._verdicts, strict=True))
                 importer.push(points, payloads, violations)
             set_aside = self._set_aside + sum(SET_ASIDE in payload for payload in payloads)
-            self._share.update(done=self._done, excuse=self._completed, set_aside=set_aside)
+            self._share.update(done=self._done, excuse=sorted(self._completed), set_aside=set_aside)
         for remark in self._remarks(path):
             notify(remark)
 
@@ -96,18 +97,20 @@ class Import:
             return _KNOWN
         for stored, other in known:
             if stored is not None and not stored.is_retracted:
-                is_completed = stored.has_failed or _includes(needed, other)
-                (self._completed if is_completed else self._contradicted).append(stored.id)
-                self._set_aside -= is_completed and not stored.has_failed
-        known[:] = [(each, other) for each, other in known if not self._is_completed(each)]
+                self._compare(stored, is_completed=stored.has_failed or _includes(needed, other))
         known.append((None, needed))
         self._verdicts.append(self._question.judge(row.design | row.results, self._names))
         if plan := self._take_plan(row.design):
             self._done.append(plan.number)
         return _FAILED if is_failure(row.results) else _NEW
 
-    def _is_completed(self, stored: Stored | None) -> bool:
-        return stored is not None and stored.id in self._completed
+    def _compare(self, stored: Stored, is_completed: bool) -> None:
+        """A row takes the place of a failure, or of an evaluation that has only some of it."""
+        if not is_completed:
+            self._contradicted.append(stored.id)
+        elif stored.id not in self._completed:
+            self._completed.add(stored.id)
+            self._set_aside -= not stored.has_failed
 
     def _add_design(self, design: Design) -> str:
         key = key_of(design)
@@ -134,7 +137,8 @@ class Import:
         return plan
 
     def _suggestion_near(self, design: Design) -> Plan | None:
-        suggestions = [plan for plan in self._plans.values() if plan.is_by_hand]
+        plans = filter(None, map(self._plans.get, self._suggestions))
+        suggestions = [plan for plan in plans if plan.is_by_hand]
         distances = [self._distance(design, plan.design) for plan in suggestions]
         least = min(distances, default=math.inf)
         return suggestions[distances.index(least)] if least <= NEAR_A_SUGGESTION else None

@@ -43,8 +43,7 @@ class Ending(Enum):
     TIME = "The time is up"
     CONVERGED = "The front has converged"
     EXHAUSTED = "Every possible design has been tried"
-    WAITING_DONE = "No design waits for a run"
-    BY_HAND = "This is how the study stands"
+    NO_SEARCH = "This is how the study stands"
     FAILING = "The evaluations fail"
     OUTAGE = "The simulator has stopped working"
     INTERRUPTED = "The run was interrupted"
@@ -292,5 +291,5 @@ class StudyLoop:
         if self._is_converged:
             return Ending.CONVERGED
         if not self.does_search:
-            return Ending.WAITING_DONE
+            return Ending.NO_SEARCH
         return Ending.EXHAUSTED if self.search.stays_exhausted() else None

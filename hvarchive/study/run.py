@@ -156,7 +156,7 @@ class _Run:
         if options.suggestions:
             count, path = options.suggestions
             suggest(self._client, self._share, self._search, count, path, options.budget, notify)
-        return self._end(Ending.BUDGET if options.evaluations == 0 else Ending.BY_HAND)
+        return self._end(Ending.BUDGET if options.evaluations == 0 else Ending.NO_SEARCH)
 
     def simulate(self, announce: Callable[[dict[str, Any]], None]) -> StudyResult:
         options, display, client = self._options, self._display, self._client
