@@ -250,7 +250,7 @@ class ArchiveState:
         if look.corner is not None:
             tally.moves += 1
             tally.moved_volume += engine.volume() - before
-            stopping.carry_mark(tally, before, engine.volume())
+            stopping.carry_window(tally, before, engine.volume())
 
     def _watch_gains(self, engine: Engine, volumes: NDArray[Any]) -> None:
         stopping.note_volumes(self.tally, volumes, self.settings.min_gain)
@@ -394,7 +394,7 @@ class ArchiveState:
         return self._note_edit()
 
     def _note_edit(self) -> list[int]:
-        self.tally.mark(self.volume)
+        self.tally.start_window(self.volume)
         self.tally.forget_look()
         return self.collect_departures()
 

@@ -1,10 +1,10 @@
 """The stopping rule: a target, or a window of candidates with too little gain.
 
-Each gain that counts sets a mark, and the archive has converged a window after the last mark.
+Each gain that counts starts the window afresh, and the archive has converged once it is full.
 Under a derived reference most of the hypervolume may be empty box, so that real progress is a tiny
 share of it. There a stall is checked again inside the front's own box: the front is measured a
-quarter of a window after the mark, and compared with that when the window ends and at every quarter
-from then on. All of it happens at fixed ids, so that batching makes no difference.
+quarter of the way into the window, and compared with that at its end and at every quarter from then
+on. All of it happens at fixed ids, so that batching makes no difference.
 """
 
 import math
@@ -38,28 +38,28 @@ def is_converged(tally: Tally, hypervolume: float, settings: Settings) -> bool:
 
 
 def note_volumes(tally: Tally, volumes: Floats, min_gain: float) -> None:
-    """Take the hypervolume after each of the latest candidates, and move the mark as they would."""
+    """Take the hypervolume after each of the latest candidates, and start windows as they would."""
     highest = np.maximum.accumulate(volumes)
     first_id = tally.next_id - len(volumes)
-    # A float would round an exact mark down, and the same value would pass it for ever.
+    # A float would round an exact volume down, and the same value would pass it for ever.
     factor = 1 + (Fraction(min_gain) if volumes.dtype == object else min_gain)
     while (row := int(highest.searchsorted(tally.mark_volume * factor, "right"))) < len(highest):
-        tally.mark(highest.item(row), first_id + row + 1)
+        tally.start_window(highest.item(row), first_id + row + 1)
 
 
-def carry_mark(tally: Tally, before: float, after: float) -> None:
-    """Take the hypervolume across a move of the reference. The gains since the mark still count."""
+def carry_window(tally: Tally, before: float, after: float) -> None:
+    """Take the hypervolume across a move of the reference. The window's gains still count."""
     gained = before - tally.mark_volume
     tally.mark_volume = after - (gained if after >= before else gained / before * after)
 
 
 def candidates_until_check(tally: Tally, window: int) -> int:
-    """Return how many may be taken before `check_own_scale`, even if one of them sets a mark."""
+    """Return how many may be taken before `check_own_scale`, even if one starts a window."""
     return min(_quarter(window), max(1, _check_due(tally, window) - tally.next_id))
 
 
 def check_own_scale(tally: Tally, engine: Engine, settings: Settings) -> None:
-    """If a check is due, set a mark where the front has gained inside its own box."""
+    """If a check is due, start a window if the front has gained inside its own box."""
     assert settings.window is not None
     if tally.next_id < _check_due(tally, settings.window):
         return
@@ -77,7 +77,7 @@ def check_own_scale(tally: Tally, engine: Engine, settings: Settings) -> None:
         if now <= baseline["volume"] * (1 + settings.min_gain) + noise:
             tally.baseline = baseline | {"accepted": accepted}
             return
-        tally.mark(engine.volume())
+        tally.start_window(engine.volume())
     box = _own_box(front)
     inside, error = _volume_in_box(front, box, engine)
     tally.baseline = box | {"volume": inside, "error": error, "accepted": accepted}

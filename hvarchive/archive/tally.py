@@ -35,10 +35,10 @@ class Tally:
     moved_volume: float = 0
     # Whether the user asked for the reference to be derived anew from the members.
     is_rederived: bool = False
-    # The hypervolume after the last gain that counted, and `next_id` at that moment.
+    # The hypervolume and `next_id` at the start of the stopping rule's window.
     mark_volume: float = 0
     mark_id: int = 0
-    # The front's own box with the volume in it, and how long after the mark that was last checked.
+    # The front's own box with the volume in it, and how far into the window that was last checked.
     baseline: dict[str, Any] | None = None
     checked_after: int = 0
     # The latest candidate that displaced most of the front: its `id`, and how many were
@@ -60,8 +60,7 @@ class Tally:
     def feasible(self) -> int:
         return sum(self.counts[:INFEASIBLE])
 
-    def mark(self, volume: float, at_id: int | None = None) -> None:
-        """Start the stopping rule's window afresh."""
+    def start_window(self, volume: float, at_id: int | None = None) -> None:
         self.mark_volume, self.mark_id = volume, self.next_id if at_id is None else at_id
         self.baseline, self.checked_after = None, 0
 

@@ -16,7 +16,7 @@ from hvarchive.files.feasibility import (
     given_constraints,
     says_feasible,
 )
-from hvarchive.files.marks import Marks, SkipRule, marks_in_names
+from hvarchive.files.hints import Hints, SkipRule, hints_in_names
 from hvarchive.files.options import Notify, ReadOptions
 from hvarchive.files.selectors import select
 from hvarchive.files.text.cells import (
@@ -134,22 +134,22 @@ def assign_roles(
     options: ReadOptions,
     place: str,
     notify: Notify,
-    marks: Marks | None = None,
+    hints: Hints | None = None,
     names_are_doubtful: bool = False,
 ) -> Roles:
     """Choose the objectives and the constraints, and tell `notify` if that took a guess.
 
-    `marks` are what the file says of itself other than by its names. `names_are_doubtful` says
+    `hints` are what the file says of itself other than by its names. `names_are_doubtful` says
     that the names come from a comment, which may be mere prose.
     """
     names = [column.name for column in columns]
     labels = [name or str(index + 1) for index, name in enumerate(names)]
-    marks = marks or marks_in_names(names)
+    hints = hints or hints_in_names(names)
     if options.whole_rows:
-        return _roles(names, labels, [], None, [], marks)
+        return _roles(names, labels, [], None, [], hints)
     given = given_constraints(options, names, place)
     overruled = {constraint.column for constraint in given}
-    marked = [constraint for constraint in marks.constraints if constraint.column not in overruled]
+    marked = [constraint for constraint in hints.constraints if constraint.column not in overruled]
     constraints = given + marked
 
     if options.columns:
@@ -157,14 +157,14 @@ def assign_roles(
     else:
         chosen = find_all(options.names, names)
     if not chosen:
-        chosen = _choose(columns, marks, constraints, options, place, notify, names_are_doubtful)
+        chosen = _choose(columns, hints, constraints, options, place, notify, names_are_doubtful)
     _check_count(chosen, names, options, place)
-    if marks.tool and marked:
+    if hints.tool and marked:
         notify(
             f"{place}: applying the constraints in {_shown([c.column for c in marked], names)}, "
-            f"as {marks.tool} defines them."
+            f"as {hints.tool} defines them."
         )
-    if unapplied := [index for index in marks.unapplied if index not in overruled]:
+    if unapplied := [index for index in hints.unapplied if index not in overruled]:
         notify(
             f"{place}: the constraints in {_shown(unapplied, names)} are of a kind that is not "
             "applied. Remove the rows that break them, or give limits with --constraints."
@@ -172,7 +172,7 @@ def assign_roles(
     # An objective that was asked for is no forgotten constraint, whatever its name.
     is_asked = bool(options.columns or options.objectives)
     others = ["" if is_asked and at in chosen else name for at, name in enumerate(names)]
-    if not marks.own and (doubt := doubt_about_constraints(constraints, others, chosen)):
+    if not hints.own and (doubt := doubt_about_constraints(constraints, others, chosen)):
         notify(f"{place}: {doubt}")
 
     chosen_names = tuple(names[index] for index in chosen)
@@ -186,7 +186,7 @@ def assign_roles(
                 f"{place}: taking {listing(chosen_names)} for {listing(expected)}, in that order. "
                 "To choose otherwise, use --columns."
             )
-    return _roles(names, labels, chosen, chosen_names if is_named else None, constraints, marks)
+    return _roles(names, labels, chosen, chosen_names if is_named else None, constraints, hints)
 
 
 def _roles(
@@ -195,20 +195,20 @@ def _roles(
     chosen: Sequence[int],
     chosen_names: tuple[str, ...] | None,
     constraints: Sequence[Constraint],
-    marks: Marks,
+    hints: Hints,
 ) -> Roles:
     payload = _payload_keys(names, chosen)
-    if marks.own:
-        payload = {at: names[at] for at in payload if at not in marks.own.bookkeeping}
+    if hints.own:
+        payload = {at: names[at] for at in payload if at not in hints.own.bookkeeping}
     return Roles(
         objectives=tuple(chosen),
         names=chosen_names,
         labels=tuple(labels),
         payload=payload,
-        json_column=marks.own.payload if marks.own else None,
+        json_column=hints.own.payload if hints.own else None,
         constraints=tuple(constraints),
-        skips=tuple(marks.skips),
-        maximize=tuple(map(marks.maximize.get, chosen)),
+        skips=tuple(hints.skips),
+        maximize=tuple(map(hints.maximize.get, chosen)),
     )
 
 
@@ -234,7 +234,7 @@ def _check_count(
 
 def _choose(
     columns: Sequence[Column],
-    marks: Marks,
+    hints: Hints,
     constraints: Sequence[Constraint],
     options: ReadOptions,
     place: str,
@@ -243,23 +243,23 @@ def _choose(
 ) -> list[int]:
     """Return the objectives that the file marks, or else a guess, and remark on any doubt."""
     names = [column.name for column in columns]
-    if marks.objectives and not (marks.tool or marks.is_assumed):
-        return list(marks.objectives)
+    if hints.objectives and not (hints.tool or hints.is_assumed):
+        return list(hints.objectives)
     # A limit may be on an objective, which shows in that too few columns are left without it.
-    excluded = {c.column for c in constraints if c.is_bare or c.is_truth or c in marks.constraints}
+    excluded = {c.column for c in constraints if c.is_bare or c.is_truth or c in hints.constraints}
     limited = {c.column for c in constraints} - excluded
-    candidates = marks.objectives or range(len(columns))
+    candidates = hints.objectives or range(len(columns))
     chosen = [index for index in candidates if index not in excluded]
-    if not marks.objectives:
+    if not hints.objectives:
         chosen = _guess(columns, chosen, limited, options, place, names_are_doubtful)
-    elif marks.is_assumed:
+    elif hints.is_assumed:
         chosen = _without_limited(chosen, limited, options)
     if options.objectives not in (None, len(chosen)) or len(chosen) > MAX_OBJECTIVES:
         return chosen
 
     others = [index for index in range(len(columns)) if index not in chosen]
     taking = f"{place}: taking {_shown(chosen, names)} as objectives"
-    is_unmarked = not (marks.tool or all(_is_named_as_objective(names[at]) for at in chosen))
+    is_unmarked = not (hints.tool or all(_is_named_as_objective(names[at]) for at in chosen))
     if is_unmarked and len(chosen) > _MOST_OBJECTIVES_UNREMARKED and not options.objectives:
         taken = f"all {len(chosen)} columns"
         if others:
@@ -268,9 +268,9 @@ def _choose(
             f"{place}: taking {taken} as objectives, since nothing in the file marks them. "
             "If some are variables, ranks or constraints, pick the objectives with --columns."
         )
-    elif marks.tool and others:
+    elif hints.tool and others:
         notify(
-            f"{taking}, as the comments of {marks.tool} say. To choose otherwise, use --columns."
+            f"{taking}, as the comments of {hints.tool} say. To choose otherwise, use --columns."
         )
     elif set(candidates) - {*chosen, *excluded, *(limited if options.objectives else ())}:
         notify(f"{taking}, and not {_shown(others, names)}. To choose otherwise, use --columns.")

@@ -20,7 +20,7 @@ from hvarchive.files.chunks import Contents
 from hvarchive.files.formats import octave
 from hvarchive.files.formats.columnar import BATCH_CELLS, is_numeric, open_columns
 from hvarchive.files.formats.json_rows import POINT_KEYS
-from hvarchive.files.marks import Marks
+from hvarchive.files.hints import Hints
 from hvarchive.files.options import Notify, ReadOptions
 from hvarchive.files.sources import import_extra, library_faults
 from hvarchive.names import listing, named
@@ -125,7 +125,7 @@ def _open_arrays(arrays: Arrays, source: str, options: ReadOptions, notify: Noti
         if name and arrays[name].ndim > 1:
             options = replace(options, columns=(), sheet=name)
     name = _main_array(arrays, source, options)
-    marks, set_size = None, 0
+    hints, set_size = None, 0
     if name is None:
         vectors = [values for values in arrays.values() if values.ndim == 1 and is_numeric(values)]
         wanted = [arrays[key] for word in options.columns if (key := _find(word, arrays))]
@@ -148,14 +148,14 @@ def _open_arrays(arrays: Arrays, source: str, options: ReadOptions, notify: Noti
             columns = [("", axis) for axis in main.reshape(-1, main.shape[-1]).T]
             # A matrix that is wider than long may have been saved with a point in each column.
             is_certain = _is_named_as_objectives(name) and len(columns[0][1]) >= len(columns)
-            marks = Marks(range(len(columns)), is_assumed=not is_certain)
+            hints = Hints(range(len(columns)), is_assumed=not is_certain)
         count = len(columns[0][1])
     if not set_size:
         columns += [pair for pair in arrays.items() if pair[0] != name and len(pair[1]) == count]
     step = BATCH_CELLS // sum(math.prod(values.shape[1:]) or 1 for _, values in columns) + 1
     batches = ([values[at : at + step] for _, values in columns] for at in range(0, count, step))
     names = [key for key, _ in columns]
-    return open_columns(names, batches, source, options, notify, marks, set_size)
+    return open_columns(names, batches, source, options, notify, hints, set_size)
 
 
 def _find(word: str, arrays: Arrays) -> str | None:

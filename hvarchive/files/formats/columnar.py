@@ -17,7 +17,7 @@ from hvarchive.errors import InputError
 from hvarchive.files.chunks import Chunk, Contents, LazyPayloads, Part
 from hvarchive.files.columns import Column, Roles, assign_roles
 from hvarchive.files.formats import exported
-from hvarchive.files.marks import Marks, own_marks
+from hvarchive.files.hints import Hints, own_hints
 from hvarchive.files.options import Notify, ReadOptions
 from hvarchive.files.text.cells import POINT, cell_text
 from hvarchive.files.text.lines import SAMPLE_ROWS
@@ -35,7 +35,7 @@ def open_columns(
     source: str,
     options: ReadOptions,
     notify: Notify,
-    marks: Marks | None = None,
+    hints: Hints | None = None,
     set_size: int = 0,
     index: Collection[str] = (),
     maximize: Mapping[str, bool] | None = None,
@@ -48,10 +48,10 @@ def open_columns(
         Column(name, _sample(values), name in index)
         for name, values in zip(names, first, strict=True)
     ]
-    own = None if marks else exported.own_layout(names)
+    own = None if hints else exported.own_layout(names)
     if own and all(columns[at].is_numeric() for at in own.objectives):
-        marks = own_marks(own, options.finite_only)
-    roles = assign_roles(columns, options, source, notify, marks)
+        hints = own_hints(own, options.finite_only)
+    roles = assign_roles(columns, options, source, notify, hints)
     if maximize:
         roles = replace(roles, maximize=tuple(maximize.get(names[at]) for at in roles.objectives))
     parser = ColumnParser(source, roles, set_size)

@@ -16,7 +16,7 @@ from hvarchive.files.formats import exported
 from hvarchive.files.formats.columnar import BATCH_CELLS, Batch, open_columns
 from hvarchive.files.formats.json_rows import POINT_KEYS
 from hvarchive.files.formats.payload_columns import PayloadColumns
-from hvarchive.files.marks import Marks
+from hvarchive.files.hints import Hints
 from hvarchive.files.options import Notify, ReadOptions
 from hvarchive.files.sources import BLOCK_BYTES, import_extra, library_faults
 from hvarchive.files.text.lines import SAMPLE_ROWS
@@ -56,7 +56,7 @@ def open_parquet(file: IO[bytes], source: str, options: ReadOptions, notify: Not
     batches = _with_point_spread(_batches(tables, source), point, width, source)
     names = [*[""] * width, *names[:point], *names[point + 1 :]]
     options = replace(options, columns=()) if is_named else options
-    return open_columns(names, batches, source, options, notify, Marks(range(width)))
+    return open_columns(names, batches, source, options, notify, Hints(range(width)))
 
 
 def _reader(file: IO[bytes], source: str) -> Any:

@@ -21,7 +21,7 @@ from hvarchive.files.formats.json_rows import (
     document_rows,
     line_items,
 )
-from hvarchive.files.marks import Marks, own_marks, unfinished_trials
+from hvarchive.files.hints import Hints, own_hints, unfinished_trials
 from hvarchive.files.options import Notify, ReadOptions
 from hvarchive.files.text.cells import POINT, cell_text
 from hvarchive.files.text.lines import SAMPLE_ROWS, LineBlock, take_sample
@@ -104,18 +104,18 @@ def _plan(
     if maximize := exported.directions_in(stated, len(inner)):
         keys.remove(exported.MAXIMIZE)
     own_keys: Sequence[str] = ()
-    marks = None
+    hints = None
     if point_key and keys == {*exported.LOG_HEAD, *exported.LOG_TAIL}:
         violation, outcome = (cells.index((False, key)) for key in exported.LOG_TAIL[:2])
         layout = exported.OwnLayout(range(len(inner)), (), None, violation, outcome)
-        own_keys, marks = exported.LOG_KEYS, own_marks(layout, options.finite_only)
+        own_keys, hints = exported.LOG_KEYS, own_hints(layout, options.finite_only)
     elif point_key:
         states = [at for at, cell in enumerate(cells) if cell == (False, "state")]
-        marks = Marks(range(len(inner)), skips=list(map(unfinished_trials, states)))
+        hints = Hints(range(len(inner)), skips=list(map(unfinished_trials, states)))
         own_keys = exported.RECORD_KEYS if keys <= set(exported.RECORD_KEYS) else ()
-    if marks and own_keys:
-        own_keys, marks = (*own_keys, exported.MAXIMIZE), replace(marks, maximize=maximize)
-    roles = assign_roles(columns, options, f"{source}, {unit} {sample[0].line}", notify, marks)
+    if hints and own_keys:
+        own_keys, hints = (*own_keys, exported.MAXIMIZE), replace(hints, maximize=maximize)
+    roles = assign_roles(columns, options, f"{source}, {unit} {sample[0].line}", notify, hints)
     return _RecordParser(splitter, tuple(cells), len(inner), roles, frozenset(own_keys))
 
 

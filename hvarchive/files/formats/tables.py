@@ -14,7 +14,7 @@ from hvarchive.errors import InputError
 from hvarchive.files.chunks import Chunk, Contents, LazyPayloads
 from hvarchive.files.columns import Column, Roles, assign_roles
 from hvarchive.files.formats import exported
-from hvarchive.files.marks import Marks, marks_in_comments, own_marks
+from hvarchive.files.hints import Hints, hints_in_comments, own_hints
 from hvarchive.files.options import WHITE_SPACE, Notify, ReadOptions
 from hvarchive.files.text.cells import NumberStyle, is_number, protected_value
 from hvarchive.files.text.layout import Layout, find_layout, find_number_style
@@ -41,7 +41,7 @@ def open_table(
     if hint := _EXCEL_DELIMITER_HINT.match(sample.text):
         delimiter = delimiter or hint[1]
         sample = LineBlock(sample.first_line, sample.text[hint.end() :])
-    delimiter = delimiter or _marked_delimiter(sample)
+    delimiter = delimiter or _hinted_delimiter(sample)
     delimiter = delimiter or find_delimiter(sample, suffix in (".csv", ".tsv"))
     layout = find_layout(sample, delimiter, options, source, notify)
     if layout is None:
@@ -53,13 +53,13 @@ def open_table(
         return Contents()
 
     place = f"{source}, line {layout.header.line if layout.header else layout.first_line}"
-    columns, marks = layout.columns, _marks(layout, sample, options)
-    is_export = bool(marks and marks.own)
-    if marks and marks.own:
-        if not marks.objectives:
+    columns, hints = layout.columns, _hints(layout, sample, options)
+    is_export = bool(hints and hints.own)
+    if hints and hints.own:
+        if not hints.objectives:
             return Contents()
         columns = [Column(column.name.removeprefix("'"), column.cells) for column in columns]
-    roles = assign_roles(columns, options, place, notify, marks, layout.names_from == "comment")
+    roles = assign_roles(columns, options, place, notify, hints, layout.names_from == "comment")
     measured = [columns[index] for index in roles.measured()]
     if options.whole_rows:
         measured = [column for column in columns if _is_mostly_numbers(column)]
@@ -84,26 +84,26 @@ def _is_mostly_numbers(column: Column) -> bool:
     return 2 * sum(map(is_number, column.cells)) > sum(bool(cell.strip()) for cell in column.cells)
 
 
-def _marked_delimiter(sample: LineBlock) -> str | None:
+def _hinted_delimiter(sample: LineBlock) -> str | None:
     """Believe comments that describe the first row's words, though a word may hold commas."""
     lines = sample.text.split("\n")
     start = next((at for at, line in enumerate(lines) if not is_gap(line)), 0)
     words = split_words(lines[start])
-    is_marked = marks_in_comments("\n".join(lines[:start]), len(words))
-    return WHITE_SPACE if is_marked and all(word[-1:] not in ",;|" for word in words) else None
+    is_hinted = hints_in_comments("\n".join(lines[:start]), len(words))
+    return WHITE_SPACE if is_hinted and all(word[-1:] not in ",;|" for word in words) else None
 
 
-def _marks(layout: Layout, sample: LineBlock, options: ReadOptions) -> Marks | None:
+def _hints(layout: Layout, sample: LineBlock, options: ReadOptions) -> Hints | None:
     columns = layout.columns
     if layout.header:
         own = exported.own_layout([column.name for column in columns])
         is_own = own and all(columns[index].is_numeric() for index in own.objectives)
-        return own_marks(own, options.finite_only) if own and is_own else None
+        return own_hints(own, options.finite_only) if own and is_own else None
     above = [line for number, line in sample.numbered() if number < layout.first_line]
     maximize = exported.directions_in_comments(above, len(columns))
     if maximize or layout.names_from == "export":
-        return Marks(range(len(columns)), maximize=maximize)
-    return marks_in_comments("\n".join(above), len(columns))
+        return Hints(range(len(columns)), maximize=maximize)
+    return hints_in_comments("\n".join(above), len(columns))
 
 
 @dataclass(frozen=True)

@@ -37,11 +37,11 @@ class SkipRule:
 
 
 @dataclass(frozen=True)
-class Marks:
+class Hints:
     """What a file says of its columns, by index. Whatever it leaves unsaid is empty.
 
     unapplied: constraints of a kind that no limit can express.
-    tool: whose comments these marks rest on, which the user is told.
+    tool: whose comments these hints rest on, which the user is told.
     is_assumed: the objectives are merely all the columns of some matrix.
     maximize: the direction of each column that has one.
     own: the layout, if we wrote the file.
@@ -62,30 +62,30 @@ def unfinished_trials(state: int) -> SkipRule:
     return SkipRule(state, pattern, "trials in state {}")
 
 
-def own_marks(layout: exported.OwnLayout, finite_only: bool) -> Marks:
+def own_hints(layout: exported.OwnLayout, finite_only: bool) -> Hints:
     if layout.violation is None or layout.outcome is None:
-        return Marks(layout.objectives, own=layout)
+        return Hints(layout.objectives, own=layout)
     outcomes = ["retracted", "removed", *["invalid"] * finite_only]
     skips = [SkipRule(layout.outcome, word, f"{word} evaluations") for word in outcomes]
-    return Marks(layout.objectives, [Constraint(layout.violation)], skips, own=layout)
+    return Hints(layout.objectives, [Constraint(layout.violation)], skips, own=layout)
 
 
-def marks_in_names(names: Sequence[str]) -> Marks:
+def hints_in_names(names: Sequence[str]) -> Hints:
     return _deephyper(names) or _optuna(names)
 
 
-def marks_in_comments(comments: str, width: int) -> Marks | None:
+def hints_in_comments(comments: str, width: int) -> Hints | None:
     """Read the comments above a table. Counts that do not fit its width are not believed."""
     comments = re.sub(r"[^\S\n]+", " ", comments)
     if match := _NSGA2.search(comments):
         count, end = int(match[1]), int(match[1]) + int(match[2])
         if end <= width:
             limits = [Constraint(at, Limit("", at_least=0.0)) for at in range(count, end)]
-            return Marks(range(count), limits, tool="NSGA-II")
+            return Hints(range(count), limits, tool="NSGA-II")
     if (match := _BORG.search(comments)) and int(match[1]) + int(match[2]) == width:
-        return Marks(range(int(match[1]), width), tool="Borg")
+        return Hints(range(int(match[1]), width), tool="Borg")
     if (match := _COCO.search(comments)) and int(match[1]) < width:
-        return Marks(range(1, 1 + int(match[1])), tool="COCO")
+        return Hints(range(1, 1 + int(match[1])), tool="COCO")
     return _moea_framework(dict(_PROPERTY.findall(comments)), width)
 
 
@@ -93,7 +93,7 @@ def _matching(pattern: str, names: Sequence[str]) -> list[int]:
     return [at for at, name in enumerate(names) if re.fullmatch(pattern, name, re.IGNORECASE)]
 
 
-def _optuna(names: Sequence[str]) -> Marks:
+def _optuna(names: Sequence[str]) -> Hints:
     keys = list(map(simplified, names))
     columns = _matching("systemattrsconstraints.*", keys)
     # A trial with no values at all is infeasible to Optuna 4. Only Optuna 5 names its
@@ -105,11 +105,11 @@ def _optuna(names: Sequence[str]) -> Marks:
     if not values and "number" in names:
         values = _matching("value", names) or _matching("value_.+", names)
     if not (states and values):
-        return Marks(constraints=constraints)
-    return Marks(values, constraints, [unfinished_trials(states[0])])
+        return Hints(constraints=constraints)
+    return Hints(values, constraints, [unfinished_trials(states[0])])
 
 
-def _deephyper(names: Sequence[str]) -> Marks | None:
+def _deephyper(names: Sequence[str]) -> Hints | None:
     objectives = _matching(r"objective([_ ]\d+)?", names)
     # Early versions have no p: and m: before the parameters and their own columns.
     telling = r"[pm]:.+|pareto.efficient|(m.)?timestamp.(submit|gather)"
@@ -118,10 +118,10 @@ def _deephyper(names: Sequence[str]) -> Marks | None:
         return None
     # Runs that fail before the first success are written with no values.
     failures = [SkipRule(column, r"(?-i:F.*)|nan|", "failed runs") for column in objectives]
-    return Marks(objectives, skips=failures, maximize=dict.fromkeys(objectives, True))
+    return Hints(objectives, skips=failures, maximize=dict.fromkeys(objectives, True))
 
 
-def _moea_framework(properties: Mapping[str, str], width: int) -> Marks | None:
+def _moea_framework(properties: Mapping[str, str], width: int) -> Hints | None:
     """Rows hold the variables if they were saved, the objectives, and then the constraints."""
     counts = [
         properties.get(f"NumberOf{kind}", properties.get(kind, "0")).strip()
@@ -144,7 +144,7 @@ def _moea_framework(properties: Mapping[str, str], width: int) -> Marks | None:
     }
     kinds = [properties.get(f"Constraint.{at + 1}.Definition", "Equal(0)") for at in range(tail)]
     found = dict(enumerate(map(_moea_limit, kinds), start + count))
-    return Marks(
+    return Hints(
         range(start, start + count),
         [Constraint(column, limit) for column, limit in found.items() if limit],
         unapplied=[column for column, limit in found.items() if not limit],
