@@ -17,6 +17,7 @@ PARTS = (
     "shapes",
     "single",
     "daemon",
+    "storages",
     "log",
     "many",
     "quality",

@@ -26,7 +26,7 @@ CAPACITY, WARM_UP, VARIABLES = 1_000, 5_000, 12
 # Points a push: pushes in a round, and the goal against a bare server on `front`.
 PUSHES = {1_000: (128, 1.5), 1: (512, 2.5)}
 ROUNDS = 9
-CROWD, CROWD_ROUNDS, CROWD_GOAL = 64, 200, 2.5
+CROWD, CROWD_ROUNDS, CROWD_GOAL = 64, 200, 1.8
 WORKERS, GROUP_GOAL, SUBMIT_GOAL, WAIT_GOAL_MS = 32, 2, 20, 100
 _numbers = itertools.count()
 

@@ -74,11 +74,12 @@ def drain(listener):
 
 
 def test_each_operation_needs_its_role():
-    least = dict.fromkeys(OPERATIONS, Role.READ) | {"push": Role.PUSH}
+    least = dict.fromkeys(OPERATIONS, Role.READ)
+    least |= dict.fromkeys(("push", "lease", "update_study"), Role.PUSH)
     changes = ("backup", "create", "delete", "reset", "remove", "resize", "set_reference")
-    least |= dict.fromkeys((*changes, "retract", "rebuild"), Role.ADMIN)
+    least |= dict.fromkeys((*changes, "retract", "rebuild", "judge"), Role.ADMIN)
     values = {"points": [[1, 1]], "ids": [], "token": "t", "reference": "auto"}
-    values |= {"mean": [[1, 1]], "std": [[1, 1]]}
+    values |= {"mean": [[1, 1]], "std": [[1, 1]], "run": "r", "definition": {}}
     for name, operation in OPERATIONS.items():
         fields = {field: values.get(field, 1) for field in operation.required}
         fields |= {"archive": "new"} if name == "create" else {}
