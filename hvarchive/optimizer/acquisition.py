@@ -1,65 +1,101 @@
-"""What a predicted result is worth: a cheap stand-in for its expected hypervolume improvement.
+"""What a predicted result is worth: the logarithm of its expected hypervolume improvement.
 
-Each member bounds a candidate's new volume on the objective where the candidate leads it most. That
-leaves one box that no member dominates, in O(members * objectives) for any number of objectives.
-The score is the logarithm of the product of its expected sides. All results are minimised.
+That is exact while the front leaves few boxes. Beyond that, each member bounds a candidate's new
+volume on the objective where the candidate leads it most. This leaves one box that no member
+dominates, in O(members * objectives) for any number of objectives. All results are minimised.
 """
+
+import math
+from collections.abc import Callable
+from functools import partial
 
 import numpy as np
 from numpy.random import Generator
 from numpy.typing import NDArray
 
+from hvarchive.archive.reference.placing import MARGIN, derive_from_core, derive_reference
 from hvarchive.arrays import Floats
+from hvarchive.geometry.region.boxes import region_boxes
+from hvarchive.geometry.region.expectation import BoxTable
 
-# Without a fixed reference, volume counts up to so many scales from the best values.
-_REACH = 1.5
-_SMALL_FRONT = 8
+Singles = NDArray[np.float32]
+
+_MOST_EXACT_MEMBERS, _MOST_BOXES = 200, 2000
 _OPTIMISM = 0.5
-_TOURNAMENT, _SHARE_OF_EXTREMES = 12, 0.15
+_TOURNAMENT, _SHARE_OF_EXTREMES = 24, 0.15
+# In the frame's units: as far off as any result counts, and as good as nothing.
+_FAR, _ZERO = 1e6, 1e-9
 
 
-class Front:
-    """The non-dominated results, scaled to about [0, 1], with a row for each objective.
+class Frame:
+    """A scale in which a front fills about [0, 1], and a reference point to measure from.
 
-    worst: the worst values of their core, so that strays do not stretch the scale.
-    others: further results, whose spread stands in for that of a front with too few members.
+    others: further results. If it `looks_far`, the reference lies beyond them too, so that distant
+        parts of the front count, which may not have been found yet.
+    reference: a fixed one, or None.
+
+    Scaled results have a row for each objective.
     """
 
     def __init__(
-        self, points: Floats, worst: Floats, others: Floats, reference: Floats | None
+        self, front: Floats, others: Floats, reference: Floats | None, looks_far: bool
     ) -> None:
-        self._best = points.min(axis=0)
-        scale = np.maximum(worst - self._best, 0.0)
-        if len(points) < _SMALL_FRONT or not scale.all():
-            spread = np.vstack([points[:1], others]).std(axis=0)
-            wider = np.maximum(points.max(axis=0) - self._best, spread / 2)
-            scale = np.where((scale > 0) & (len(points) >= _SMALL_FRONT), scale, wider)
-        self._scale = np.where(scale > 0, scale, 1.0)
-        self._members = self._scaled(points.T).astype(np.float32, order="C")
-        self._corner = _REACH if reference is None else self._scaled(reference[:, None])
+        seen = np.vstack([front, others])
+        # The margin for a tiny archive is wide, which rewards a step beyond the front's ends.
+        placing = 2 * front.shape[1], seen.max(axis=0)
+        near = np.array(derive_from_core(front, *placing))
+        if reference is None:
+            reference = np.array(derive_reference(seen, *placing)) if looks_far else near
+        self._best = front.min(axis=0)[:, None]
+        scale = near[:, None] - self._best
+        self._scale = np.where((scale > 0) & (scale < np.inf), scale, 1.0)
+        self._corner = self._scaled(reference[:, None])
+        if (lag := (self._scaled(front.T) - self._corner).max(axis=0).min()) >= 0:
+            self._corner += lag + MARGIN  # Approach a reference that is out of reach by stages.
         # An objective that has reached zero rarely goes below it, whatever a model predicts.
-        self._floor = np.where(np.abs(self._best) <= 1e-12 * scale, 1e-9, -np.inf)[:, None]
+        self._floor = np.where(np.abs(self._best) <= 1e-12 * self._scale, _ZERO, -np.inf)
 
-    def draw(self, points: Floats, random: Generator) -> int:
-        """Return the row of one of these results: an extreme, or more likely a lonely one."""
+    def lead(self, points: Floats, front: Floats) -> float:
+        """Return how far the most advanced of these results stands out from a front."""
+        leads = _leads(self._scaled(points.T), self._members(front))
+        return float(leads.max(axis=0).min(axis=1).max(initial=0))
+
+    def draw(self, points: Floats, front: Floats, random: Generator) -> int:
+        """Return the row of one of these results: an extreme, or likelier one that stands out."""
         scaled = self._scaled(points.T)
         if random.random() < _SHARE_OF_EXTREMES:
             return int((scaled[random.integers(len(scaled))] + scaled.sum(axis=0) / 50).argmin())
-        rows = random.integers(len(points), size=_TOURNAMENT)
-        leads = self._leads(scaled[:, rows]).max(axis=0)
+        # The latest always take part, so that a breakthrough is followed up at once.
+        latest = np.arange(len(points))[-_TOURNAMENT:]
+        rows = np.append(random.integers(len(points), size=_TOURNAMENT), latest)
+        leads = _leads(scaled[:, rows], self._members(front)).max(axis=0)
         # A member's least lead is that over itself, and the next says how much it stands out.
-        second = min(1, leads.shape[1] - 1)
+        second = min(1, len(front) - 1)
         weights = np.clip(np.partition(leads, second, axis=1)[:, second], 1e-12, 1.0)
-        return int(rows[(weights / random.exponential(size=_TOURNAMENT)).argmax()])
+        return int(rows[(weights**3 / random.exponential(size=len(rows))).argmax()])
 
-    def expect(self, results: Floats) -> None:
-        """Count the predicted results of pending designs as members, so as to look elsewhere."""
-        self._members = np.hstack([self._members, self._scaled(results).astype(np.float32)])
+    def log_gain_over(self, front: Floats) -> Callable[[Floats, Floats], Floats]:
+        """Return a function of means and standard deviations, with a row for each objective."""
+        # The boxes grow with the members to the power of half the objectives.
+        count, half = len(front), front.shape[1] // 2
+        if half and count <= _MOST_EXACT_MEMBERS and math.comb(count + half, half) <= _MOST_BOXES:
+            members = self._scaled(front.T)
+            # Nothing is to be gained below the floor, so members on it cover all that.
+            members[members <= self._floor] = -2 * _FAR
+            boxes = region_boxes(members.T.copy(), self._corner[:, 0])
+            return partial(self._in_all_boxes, BoxTable(*boxes))
+        return partial(self._in_one_box, self._members(front))
 
-    def log_gain(self, means: Floats, deviations: Floats) -> Floats:
-        means, deviations = self._scaled(means), deviations / self._scale[:, None] + 1e-9
+    def _in_all_boxes(self, boxes: BoxTable, means: Floats, deviations: Floats) -> Floats:
+        means = np.maximum(self._scaled(means), self._floor)
+        most = np.clip(means - self._floor, 1e-3, _FAR)
+        deviations = np.fmin(deviations / self._scale + _ZERO, most)
+        return boxes.expectation(means.T.copy(), deviations.T.copy(), log=True)
+
+    def _in_one_box(self, members: Singles, means: Floats, deviations: Floats) -> Floats:
+        means, deviations = self._scaled(means), deviations / self._scale + _ZERO
         hoped = np.maximum(means - _OPTIMISM * deviations, self._floor)
-        leads = self._leads(hoped)
+        leads = _leads(hoped, members)
         # All but the largest lead over each member are made huge. A mask would be much slower.
         bounds = leads.max(axis=0) - leads
         bounds *= np.float32(1e20)
@@ -72,19 +108,17 @@ class Front:
         return scores
 
     def _scaled(self, results: Floats) -> Floats:
-        scaled: Floats = (results - self._best[:, None]) / self._scale[:, None]
-        return np.minimum(scaled, 1e9, out=scaled)
+        """What has overflowed to NaN counts as far behind."""
+        scaled: Floats = np.fmin((results - self._best) / self._scale, _FAR)
+        return np.maximum(scaled, -_FAR, out=scaled)
 
-    def _leads(self, scaled: Floats) -> NDArray[np.float32]:
-        """Return how far each result is ahead of each member: (objectives, results, members)."""
-        return self._members[:, None, :] - scaled.astype(np.float32, order="C")[:, :, None]
+    def _members(self, front: Floats) -> Singles:
+        return self._scaled(front.T).astype(np.float32, order="C")
 
 
-def log_chance_below_zero(means: Floats, deviations: Floats) -> Floats:
-    """Approximate the logarithm of the normal distribution function with a logistic of a cubic."""
-    scores = means / (deviations + 1e-12)
-    chances: Floats = -np.logaddexp(0, 1.6 * scores + 0.07 * scores**3)
-    return chances
+def _leads(scaled: Floats, members: Singles) -> Singles:
+    """Return how far each result is ahead of each member: (objectives, results, members)."""
+    return members[:, None, :] - scaled.astype(np.float32, order="C")[:, :, None]
 
 
 def _log_softplus(values: Floats) -> Floats:

@@ -16,11 +16,13 @@ import numpy as np
 
 from hvarchive.archive.archive import Archive
 from hvarchive.archive.inputs.payloads import own
-from hvarchive.archive.inputs.values import is_number, read_violations
+from hvarchive.archive.inputs.values import is_number, read_constraints
 from hvarchive.archive.results import Result
 from hvarchive.archive.status import ArchiveStatus
+from hvarchive.arrays import Floats
 from hvarchive.client.client import Client
 from hvarchive.client.results import Status
+from hvarchive.constraints import Violation
 from hvarchive.errors import InputError
 
 # How many of the latest evaluations are read from a long log, and then remembered.
@@ -36,6 +38,7 @@ class Entry(NamedTuple):
     point: Any
     violation: float
     payload: Any
+    constraints: Floats | None = None
 
 
 @dataclass
@@ -79,6 +82,8 @@ class ResultExchange:
             values = list(values)
         if isinstance(violation, Iterator):
             violation = list(violation)
+        if is_number(violation) and violation and not isinstance(violation, Violation):
+            violation = [violation]  # As a vector, it keeps its sign in the log.
         if is_number(values):
             values = [values] if math.isfinite(values) else [values] * self._count_objectives()
         with self._journal.lock:
@@ -91,8 +96,8 @@ class ResultExchange:
             if entries and entries[-1].id >= result.id:
                 entries.clear()  # The archive was deleted and made anew.
             # The names are looked up by the next poll, so that nothing can fail after storing.
-            total = float(read_violations([violation], 1)[0])
-            entries.append(Entry(result.id, own(values), total, payload))
+            [total], vectors = read_constraints([violation], 1)
+            entries.append(Entry(result.id, own(values), float(total), payload, *vectors))
         return result
 
     def poll(self, restart: bool) -> News:
@@ -153,7 +158,7 @@ class ResultExchange:
             for id in ids:
                 unlogged.pop(id, None)
             violations = np.where(log.outcomes == "removed", math.nan, log.violations).tolist()
-            page = map(Entry, ids, log.points, violations, log.payloads)
+            page = map(Entry, ids, log.points, violations, log.payloads, log.constraints)
             yield [
                 e for e, outcome in zip(page, log.outcomes, strict=True) if outcome != "retracted"
             ]

@@ -16,15 +16,16 @@ from numpy.typing import ArrayLike
 from hvarchive.archive.archive import Archive
 from hvarchive.archive.inputs.payloads import own
 from hvarchive.archive.inputs.values import read_count
-from hvarchive.archive.results import Outcome, Result
+from hvarchive.archive.results import Result
 from hvarchive.arrays import ByName, Floats
 from hvarchive.client.client import Client
 from hvarchive.errors import InputError, SpaceExhaustedError
 from hvarchive.names import listing
+from hvarchive.optimizer.climb import Way
 from hvarchive.optimizer.lease import lease_on
 from hvarchive.optimizer.population import Population
 from hvarchive.optimizer.region import Region
-from hvarchive.optimizer.search import Search, Way
+from hvarchive.optimizer.search import Search
 from hvarchive.optimizer.space import Space
 from hvarchive.question.rules import Check, read_rules
 from hvarchive.question.variables import read_variables
@@ -78,8 +79,8 @@ class Optimizer:
 
         If every allowed design is evaluated or under way, this raises `SpaceExhaustedError`.
 
-        Cost: a millisecond or two however long the study is, and a daemon's round trips. The
-        first call also reads the latest evaluations from a daemon's log.
+        Cost: several milliseconds at first, one or two in a long study, and a daemon's round trips.
+        The first call also reads the latest evaluations from a daemon's log.
         """
         # Results near the largest double overflow. That may spoil a ranking, but no candidate.
         with self._lock, np.errstate(all="ignore"):
@@ -106,7 +107,8 @@ class Optimizer:
 
         design: one from `ask`, or one of your own. It becomes the payload.
         values: the objectives, in order or by name. NaN says that the evaluation failed.
-        violation: a number, or a vector of constraint values. Above zero is infeasible.
+        violation: a number, or a vector of constraint values. Above zero is infeasible. Keep
+            their signs, since the optimizer learns from how far inside a design lies.
         notes: more to keep in the payload, such as the reason for a failure.
 
         Cost: that of `Archive.add` or `Client.push`.
@@ -117,7 +119,7 @@ class Optimizer:
         with self._lock:
             self._lease.drop(key)
             if asked := self._pending.pop(key, None):
-                self._search.credit(asked[1], result.outcome == Outcome.ACCEPTED)
+                self._search.credit(asked[1], result.id)
             self._stir(result.id)
         return result
 

@@ -10,6 +10,7 @@ from hvarchive.arrays import Floats, Mask
 from hvarchive.optimizer.region import Region
 
 _LARGEST_STEP = 0.5
+_VICINITY = 0.2
 
 
 def spread_out(region: Region, count: int, taken: Floats, random: Generator) -> Floats:
@@ -21,6 +22,11 @@ def spread_out(region: Region, count: int, taken: Floats, random: Generator) -> 
     candidates = region.sample(count, random)
     gaps = np.log(np.abs(candidates[:, None, :] - taken) + 0.01).sum(axis=2)
     return candidates[np.argsort(np.logaddexp.reduce(-2 * gaps, axis=1), kind="stable")]
+
+
+def gather(region: Region, designs: Floats, centre: Floats | float) -> Floats:
+    """Return these designs, drawn into the vicinity of a centre."""
+    return region.admit(centre + _VICINITY * (designs - centre), designs)
 
 
 def leap(region: Region, parents: Floats, mates: Floats, random: Generator) -> Floats:
@@ -51,6 +57,28 @@ def nudge(region: Region, parents: Floats, mates: Floats, random: Generator) -> 
     children = np.where(is_crossed, mates[random.integers(len(mates), size=count)], parents)
     is_mutated = random.random(parents.shape) < 0.3 / dimensions
     return _mutated(region, parents, children, is_mutated, _step_sizes(0.01, size), random)
+
+
+def probe(region: Region, parents: Floats, random: Generator) -> Floats:
+    """Return a child of each parent with a sizeable change in one variable."""
+    sizes = _step_sizes(0.03, random.random((len(parents), 1)))
+    return _mutated(region, parents, parents, np.zeros(parents.shape, np.bool_), sizes, random)
+
+
+def slide(region: Region, parents: Floats, uphill: Floats, random: Generator) -> Floats:
+    """Return a child of each parent that lies downhill on a random blend of the objectives.
+
+    Among many variables, a random step would seldom go that way.
+    """
+    shares = random.exponential(size=(*uphill.shape[:2], 1)) ** 2
+    way = _of_length_one((shares * _of_length_one(uphill)).sum(axis=0))
+    sizes = _step_sizes(0.01, random.random((len(parents), 1)))
+    return region.admit(parents - sizes * way, parents)
+
+
+def _of_length_one(ways: Floats) -> Floats:
+    scaled = ways / np.sqrt((ways**2).sum(axis=-1, keepdims=True))
+    return np.where(np.isfinite(scaled), scaled, 0.0)
 
 
 def _step_sizes(smallest: float, draws: Floats) -> Floats:

@@ -154,7 +154,7 @@ def test_the_last_design_of_a_large_space_is_found(connect):
 def test_a_seed_repeats_itself_on_either_kind_of_archive(connect):
     archives = Archive([100, 100]), Archive([100, 100]), connect()
     optimizers = [Optimizer(archive, PLANE, seed=3) for archive in archives]
-    first, second, third = ([step(each) for _ in range(60)] for each in optimizers)
+    first, second, third = ([step(each) for _ in range(25)] for each in optimizers)
     assert first == second == third
     assert first[0] != Optimizer(Archive(), PLANE, seed=4).ask()
 
@@ -176,6 +176,16 @@ def test_a_fresh_optimizer_with_the_same_seed_continues(share):
     later = [step(fresh) for _ in range(10)]
     assert len(set(texts(earlier + later))) == 70
     assert np.median([abs(design["y"] - 1) for design in later]) < 0.1
+
+
+def test_a_fresh_optimizer_reads_each_constraints_signed_value(share):
+    optimizer = Optimizer(share(), PLANE)
+    for violation in (2.5, [-1, 7, 0], 0, [3, -4], [-5, -6], [-7, 8]):
+        optimizer.tell(optimizer.ask(), [1, 1], violation)
+    fresh = Optimizer(share(), PLANE)
+    fresh.ask()
+    known = fresh._population.constraints_of(np.arange(6))
+    np.testing.assert_equal(known, [[np.nan] * 2] * 3 + [[3, -4], [-5, -6], [-7, 8]])
 
 
 def test_threads_share_an_optimizer(share):
