@@ -15,6 +15,7 @@ from numpy.typing import NDArray
 
 from hvarchive.archive.reference.placing import MARGIN, derive_from_core, derive_reference
 from hvarchive.arrays import Floats
+from hvarchive.geometry.region import normal
 from hvarchive.geometry.region.boxes import region_boxes
 from hvarchive.geometry.region.expectation import BoxTable
 
@@ -114,6 +115,12 @@ class Frame:
 
     def _members(self, front: Floats) -> Singles:
         return self._scaled(front.T).astype(np.float32, order="C")
+
+
+def log_chance_below(bounds: Floats) -> Floats:
+    """Return the logarithm of the standard normal distribution function."""
+    tails = normal.log_tail(np.abs(bounds), normal.PROBABILITY) if bounds.size else bounds
+    return np.where(bounds < 0, tails, np.log1p(-np.exp(tails)))
 
 
 def _leads(scaled: Floats, members: Singles) -> Singles:

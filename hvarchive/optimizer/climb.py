@@ -18,10 +18,9 @@ from typing import Any
 import numpy as np
 from numpy.random import Generator
 from numpy.typing import NDArray
-from scipy.special import log_ndtr
 
 from hvarchive.arrays import Floats, Rows
-from hvarchive.optimizer.acquisition import Frame
+from hvarchive.optimizer.acquisition import Frame, log_chance_below
 from hvarchive.optimizer.margins import MARGINS, margins_of
 from hvarchive.optimizer.population import Population
 from hvarchive.optimizer.region import Region
@@ -218,7 +217,7 @@ def _scorer(
 
     def score(units: Floats) -> Floats:
         means, deviations = surrogate.predict(units)
-        chances = log_ndtr(((surrogate.zero - means) / deviations)[objectives:])
+        chances = log_chance_below(((surrogate.zero - means) / deviations)[objectives:])
         scores: Floats = caution * chances.sum(axis=0)
         if log_gain is not None:
             means += distrust * deviations

@@ -6,7 +6,6 @@ step of Adam on the hyperparameters, so they are learned as the study goes, and 
 """
 
 import numpy as np
-from scipy.linalg.lapack import dpotrf, dtrtri
 
 from hvarchive.arrays import Floats, Mask, Rows
 
@@ -14,7 +13,7 @@ _LEARNING_RATE, _MOMENTUM, _MEMORY = 0.2, 0.6, 0.95
 # The fine kernel's squared distances are this many times the broad one's.
 _FINENESS = 150.0
 # Priors and ranges of logarithms. The least noise keeps the covariance positive definite.
-_PRIOR_RIPPLE, _PRIOR_NOISE, _LEAST_LOG, _MOST_WEIGHT, _MOST_RIPPLE = -6.0, -9.0, -16.0, 11.0, 1.0
+_PRIOR_RIPPLE, _PRIOR_NOISE, _LEAST_LOG, _MOST_WEIGHT, _MOST_RIPPLE = -6.0, -9.0, -16.0, 9.0, 1.0
 # The weights are expected to add up to this, so that more variables mean longer length scales.
 _PRIOR_WEIGHTS = 0.75
 # The prior's precision for a weight beside the others. All else is held more loosely.
@@ -45,7 +44,7 @@ class Hyperparameters:
         pull[:, :-2] = _TIGHT * (offsets[:, :-2] - common) + _LOOSE * common / len(
             self.is_unordered
         )
-        slopes = np.where(np.isfinite(slopes), slopes, 0.0) - pull
+        slopes = np.where(np.abs(slopes) < 1e100, slopes, 0.0) - pull
         velocity = _MOMENTUM * self._velocity[outputs] + (1 - _MOMENTUM) * slopes
         power = _MEMORY * self._power[outputs] + (1 - _MEMORY) * slopes**2
         step = _LEARNING_RATE * np.clip(velocity / np.sqrt(power + 1e-12), -2, 2)
@@ -122,9 +121,7 @@ class Surrogate:
         covariance[:, diagonal, diagonal] += np.where(
             self._is_known, scales[:, -1:], _NOISE_OF_MISSING
         )
-        self._roots = np.array(
-            [dtrtri(dpotrf(each.T)[0], overwrite_c=True)[0] for each in covariance]
-        )
+        self._roots = _inverted(np.linalg.cholesky(covariance).mT.astype(np.float64))
         inverse = self._roots @ self._roots.mT
         pull = inverse.sum(axis=1, keepdims=True)
         # Far from the data, nothing better than their average is expected.
@@ -167,3 +164,14 @@ def _kernels(squares: Floats) -> tuple[Floats, Floats]:
     fine = squares + 1 / _FINENESS
     squares += 1
     return np.divide(1, squares, out=squares), np.divide(1 / _FINENESS, fine, out=fine)
+
+
+def _inverted(upper: Floats) -> Floats:
+    """Invert triangular matrices by halves. Loading SciPy for it would cost as much as 50 asks."""
+    if (half := upper.shape[1] // 2) <= 12:
+        return np.linalg.inv(upper).astype(np.float64, copy=False)
+    inverse = np.zeros(upper.shape)
+    inverse[:, :half, :half] = first = _inverted(upper[:, :half, :half])
+    inverse[:, half:, half:] = second = _inverted(upper[:, half:, half:])
+    inverse[:, :half, half:] = -first @ upper[:, :half, half:] @ second
+    return inverse

@@ -30,6 +30,8 @@ PARTS = (
     "dashboard",
     "endurance",
 )
+# These take hours, and need packages of their own, so they run only when they are named.
+NAMED_ONLY = ("few", "coco")
 PACKAGES = ("numpy", "moocore", "pygmo", "hvwfg", "moarchiving", "pymoo", "optuna", "pyzmq")
 
 
@@ -46,11 +48,12 @@ def describe_machine() -> str:
 
 def main() -> int:
     parser = argparse.ArgumentParser(prog="scripts/benchmark", description=__doc__)
-    parser.add_argument("parts", nargs="*", metavar="PART", help=f"{', '.join(PARTS)}; default all")
+    listed = f"{', '.join(PARTS)}, which are the default, and {', '.join(NAMED_ONLY)}"
+    parser.add_argument("parts", nargs="*", metavar="PART", help=listed)
     parser.add_argument("--plot", metavar="FILE", help="where `growth` draws cost against capacity")
     arguments = parser.parse_args()
-    if unknown := set(arguments.parts) - set(PARTS):
-        parser.error(f"there is no part {unknown.pop()!r}; choose from {', '.join(PARTS)}")
+    if unknown := set(arguments.parts) - {*PARTS, *NAMED_ONLY}:
+        parser.error(f"there is no part {unknown.pop()!r}; choose from {listed}")
     print(describe_machine())
     report = Report(plot_path=arguments.plot)
     for part in arguments.parts or PARTS:
