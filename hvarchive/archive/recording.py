@@ -98,9 +98,6 @@ class ChangeRecordingArchive(Archive):
         """The owner gives the archive to one job at a time, and so needs no lock."""
         return self._state
 
-    def progress(self) -> dict[str, Any]:
-        return self._state.progress()
-
     def plain_status(self) -> dict[str, Any]:
         return read_status(self._state)
 

@@ -25,7 +25,7 @@ from hvarchive.archive.reference import following, warmup
 from hvarchive.archive.reference.crowding import CrowdingWatch
 from hvarchive.archive.results import OUTCOMES, Members, Result
 from hvarchive.archive.settings import Settings
-from hvarchive.archive.tally import Tally
+from hvarchive.archive.tally import FIELD_NAMES, Tally
 from hvarchive.archive.whole_set import check_no_overflow
 from hvarchive.arrays import Floats, Ids
 from hvarchive.engines.base import (
@@ -47,6 +47,8 @@ SLICE_EFFORT = 50_000_000
 _ESTABLISHED, _LEAST_ESTABLISHED = 20, 5
 # A derived reference is compared with this many rows at once, whatever the engine then takes.
 _ROWS_AHEAD = 4096
+
+PROGRESS_NAMES = [*FIELD_NAMES, "objectives", "reference", "engine_state"]
 
 
 class ArchiveState:
@@ -432,11 +434,12 @@ class ArchiveState:
 
     def progress(self) -> dict[str, Any]:
         """Return all that `resume` needs besides the members, as plain data."""
-        return self.tally.to_plain() | {
-            "objectives": self.objectives,
-            "reference": None if self.reference is None else list(self.reference),
-            "engine_state": None if self.engine is None else self.engine.state(),
-        }
+        return dict(zip(PROGRESS_NAMES, self.progress_values(), strict=True))
+
+    def progress_values(self) -> list[Any]:
+        reference = None if self.reference is None else list(self.reference)
+        engine_state = None if self.engine is None else self.engine.state()
+        return [*self.tally.values(), self.objectives, reference, engine_state]
 
     def resume(self, progress: dict[str, Any], members: Members | None) -> None:
         self.tally = Tally.from_plain(progress)

@@ -69,15 +69,19 @@ class Tally:
         self.to_beat = self.core_ranges = self.look_volume = None
         self.until_look = self.look_stride = 0
 
-    def to_plain(self) -> dict[str, Any]:
-        return dict(zip(_FIELDS, _values_of(self), strict=True), counts=list(self.counts))
+    def values(self) -> list[Any]:
+        """In the order of `FIELD_NAMES`."""
+        values = list(_values_of(self))
+        values[_COUNTS] = self.counts.copy()
+        return values
 
     @classmethod
     def from_plain(cls, stored: Mapping[str, Any]) -> Self:
-        tally = cls(**{name: stored[name] for name in _FIELDS if name in stored})
+        tally = cls(**{name: stored[name] for name in FIELD_NAMES if name in stored})
         tally.counts = list(tally.counts)
         return tally
 
 
-_FIELDS = tuple(declared.name for declared in fields(Tally))
-_values_of = attrgetter(*_FIELDS)
+FIELD_NAMES = tuple(declared.name for declared in fields(Tally))
+_values_of = attrgetter(*FIELD_NAMES)
+_COUNTS = FIELD_NAMES.index("counts")

@@ -8,7 +8,8 @@ import re
 from collections.abc import Mapping
 from dataclasses import dataclass
 from enum import Enum, IntEnum, auto
-from functools import partial
+from functools import lru_cache, partial
+from types import NoneType
 from typing import Any
 
 import msgpack
@@ -184,7 +185,7 @@ def decode_request(frame: bytes, limits: Limits) -> Message:
         cause = str(error) or type(error).__name__
         raise ProtocolError(f"the request is not one valid msgpack value: {cause:.200}") from None
     if type(message) is not dict:
-        raise ProtocolError(f"a request must be a msgpack map, not {_describe(message)}")
+        raise ProtocolError(f"a request must be a msgpack map, not {_describe(type(message))}")
     request_id = message.get("id")
     is_short_text = type(request_id) is str and len(request_id) <= MAX_TEXT_LENGTH
     if not (type(request_id) is int or request_id is None or is_short_text):
@@ -202,30 +203,21 @@ def check_request(message: Message, frame: bytes) -> Operation:
             "or upgrade the daemon if the client is newer."
         )
     name = message.get("op")
-    operation = OPERATIONS.get(name) if type(name) is str else None
-    if operation is None:
-        given = repr(name[:40]) if type(name) is str else _describe(name)
+    if type(name) is not str or name not in OPERATIONS:
+        given = repr(name[:40]) if type(name) is str else _describe(type(name))
         raise ProtocolError(f"'op' is {given}, but must be one of: {', '.join(OPERATIONS)}")
-    fields, is_nested = operation.fields, False
-    for key, value in message.items():
-        kind = type(value)
-        if kind not in fields.get(key, ()):
-            if value is not None or key not in fields:
-                raise _wrong_field(message["op"], fields, key, value)
-        elif kind is str:
-            if len(value) > MAX_TEXT_LENGTH:
-                raise LimitError(
-                    f"{key!r} has {len(value)} characters, but the limit text_length is "
-                    f"{MAX_TEXT_LENGTH}. Shorten it."
-                )
-        elif kind is int:
-            if key != "id" and not 0 <= value < 2**63:
-                raise InputError(f"{key!r} must be from 0 to 2**63 - 1, not {value}")
-        elif kind is list or kind is dict:
-            is_nested = True
-    for key in operation.required:
-        if message.get(key) is None:
-            raise ProtocolError(f"{name} needs the field {key!r}")
+    operation, texts, counts, is_nested = _check_form(
+        name, tuple(message), tuple(map(type, message.values()))
+    )
+    for key in texts:
+        if len(message[key]) > MAX_TEXT_LENGTH:
+            raise LimitError(
+                f"{key!r} has {len(message[key])} characters, but the limit text_length is "
+                f"{MAX_TEXT_LENGTH}. Shorten it."
+            )
+    for key in counts:
+        if message[key] >> 63:
+            raise InputError(f"{key!r} must be from 0 to 2**63 - 1, not {message[key]}")
     if is_nested and may_nest_deeper(frame, MAX_PAYLOAD_DEPTH + 2):
         try:
             shallow_parser(frame, MAX_PAYLOAD_DEPTH + 2).skip()
@@ -234,15 +226,29 @@ def check_request(message: Message, frame: bytes) -> Operation:
     return operation
 
 
-def _wrong_field(name: str, fields: Fields, key: str, value: Any) -> ProtocolError:
-    if key not in fields:
-        return ProtocolError(f"{name} has no field {key[:40]!r}. It takes: {', '.join(fields)}")
-    wanted = " or ".join(_TYPE_NAMES[kind] for kind in fields[key])
-    return ProtocolError(f"{key!r} must be {wanted}, not {_describe(value)}")
+@lru_cache(maxsize=256)
+def _check_form(
+    name: str, keys: tuple[str, ...], kinds: tuple[type, ...]
+) -> tuple[Operation, list[str], list[str], bool]:
+    """A worker's requests all have one form. Also name its texts and counts, and if any nests."""
+    operation, given = OPERATIONS[name], dict(zip(keys, kinds, strict=True))
+    for key, kind in given.items():
+        if key not in operation.fields:
+            known = ", ".join(operation.fields)
+            raise ProtocolError(f"{name} has no field {key[:40]!r}. It takes: {known}")
+        if kind is not NoneType and kind not in operation.fields[key]:
+            wanted = " or ".join(_TYPE_NAMES[each] for each in operation.fields[key])
+            raise ProtocolError(f"{key!r} must be {wanted}, not {_describe(kind)}")
+    for key in operation.required:
+        if given.get(key, NoneType) is NoneType:
+            raise ProtocolError(f"{name} needs the field {key!r}")
+    texts = [key for key in keys if given[key] is str and key not in ("op", "id")]
+    counts = [key for key in keys if given[key] is int and key not in ("v", "id")]
+    return operation, texts, counts, list in kinds or dict in kinds
 
 
-def _describe(value: Any) -> str:
-    return "missing" if value is None else _TYPE_NAMES.get(type(value), "an extension value")
+def _describe(kind: type) -> str:
+    return "missing" if kind is NoneType else _TYPE_NAMES.get(kind, "an extension value")
 
 
 def bound_of(capacity: Any) -> Any:

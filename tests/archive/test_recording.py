@@ -26,7 +26,7 @@ def test_slices_stored_as_changes_and_restored_each_time_equal_one_batch(referen
         stored |= zip(joined.ids, zip(joined.points, joined.payloads, strict=True), strict=True)
         points, payloads = zip(*stored.values(), strict=True)
         members = Members(np.array(list(stored)), np.array(points), list(payloads))
-        progress = msgpack.unpackb(msgpack.packb(archive.progress()))
+        progress = msgpack.unpackb(msgpack.packb(archive.state.progress()))
         archive = ChangeRecordingArchive.restore(archive.settings, progress, members)
     whole = Archive(**settings)
     whole.add_many(stream, range(300))

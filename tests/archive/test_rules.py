@@ -246,7 +246,7 @@ def test_a_copy_goes_its_own_way():
 def test_verify_notices_a_wrong_value_and_a_dominated_member(engine):
     archive = ChangeRecordingArchive([9, 9], engine=engine)
     archive.add_many([[1, 2], [2, 1]])
-    progress, members = archive.progress(), archive.members()
+    progress, members = archive.state.progress(), archive.members()
     drifted = progress | {"engine_state": [63 * (1 + 1e-11), 0.0, 63.0]}
     with pytest.raises(VerificationError, match=r"fresh computation gives 63\.0"):
         ChangeRecordingArchive.restore(archive.settings, drifted, members).verify()

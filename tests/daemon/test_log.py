@@ -330,7 +330,7 @@ def test_a_push_just_after_a_move_is_stored_whole_or_not_at_all():
 
     def commit_and_count(changes):
         commit(changes)
-        stored.extend((each.records["state"][0]["next_id"], each.logged) for each in changes)
+        stored.extend((each.records["state"][0][0], each.logged) for each in changes)
 
     bench.store.commit = commit_and_count
     bench.send("push", points=[[-1, 50]])

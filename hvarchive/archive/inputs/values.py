@@ -45,6 +45,8 @@ def is_number(value: object) -> bool:
 
 def is_listing(value: object) -> bool:
     """Tell an ordered run of values from text, mappings, sets and single things."""
+    if type(value) is list:
+        return True
     if isinstance(value, np.ndarray):
         return value.ndim > 0
     if isinstance(value, str | bytes | bytearray | Mapping | set | frozenset):

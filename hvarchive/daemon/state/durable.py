@@ -16,6 +16,7 @@ from hvarchive.archive.inputs.batch import Batch
 from hvarchive.archive.recording import ChangeRecordingArchive
 from hvarchive.archive.results import OUTCOMES, Members
 from hvarchive.archive.settings import Settings
+from hvarchive.archive.state import PROGRESS_NAMES
 from hvarchive.archive.status import engine_kind
 from hvarchive.daemon.context import Context
 from hvarchive.daemon.state.derivations import DERIVATIONS_RECORD, Derivation, read_derivations
@@ -66,10 +67,14 @@ class DurableArchive:
         # The settings it was created or configured with, before any change by a client.
         self.declared = Settings.from_plain(records["declared"])
         progress, self._improved_at, latest = records.get("state", (None, None, None))
+        if isinstance(progress, list):
+            progress = dict(zip(records["state_names"], progress, strict=True))
         members = _members(stored.members)
         self.archive = ChangeRecordingArchive.restore(self.settings, progress, members)
 
-        self._unsaved: Records = {}
+        # Each commit writes the state, so its names are stored apart, and only once.
+        is_named = records.get("state_names") == PROGRESS_NAMES
+        self._unsaved: Records = {} if is_named else {"state_names": PROGRESS_NAMES}
         self.resends = ResendRecords(records, self._unsaved, context.limits.clients)
         self.workers = Workers(records, self._unsaved)
         self.study = StudyRecord(records, self._unsaved)
@@ -253,7 +258,7 @@ class DurableArchive:
 
     def prepare_commit(self, is_published: bool = False) -> tuple[Change, Message | None]:
         """Close the changes since the last call: return what to store, and then to publish."""
-        archive, state, old_capacity = self.archive, self.archive.state, self.settings.capacity
+        state, old_capacity = self.archive.state, self.settings.capacity
         self.sequence += 1
         self._status, self._updated_at = None, self._context.wall_time()
         pending, self._pending, self._moves = self._pending, PendingChange(), state.tally.moves
@@ -265,7 +270,7 @@ class DurableArchive:
             # What a smaller capacity evicts is a real loss, so earlier fronts may lie higher.
             ceiling = state.volume if self.settings.capacity == old_capacity else math.inf
             self.history.note_move(pending.remeasured, ceiling)
-        self._unsaved["state"] = archive.progress(), self._improved_at, self._note_history()
+        self._unsaved["state"] = state.progress_values(), self._improved_at, self._note_history()
         records = self._unsaved.copy()
         self._unsaved.clear()
 
