@@ -6,6 +6,7 @@ from typing import Any
 
 from hvarchive.cli.reports import counts_text, print_table, status_rows, value_text
 from hvarchive.files.writers import Front, write_points
+from hvarchive.question.question import ERROR, STDERR
 from hvarchive.study.definition import Study
 from hvarchive.study.run import StudyResult
 from hvarchive.text import counted
@@ -40,11 +41,13 @@ def _named_parts(payloads: list[Any], names: list[str], left_out: Sequence[str] 
     """Put `names` first. Other numbers stay in the log alone, since a solver prints dozens."""
     if not all(isinstance(payload, dict) for payload in payloads):
         return payloads
+    # A design that had failed is on the front once its faulty number is no longer needed.
+    left_out = (*left_out, "id", ERROR, STDERR)
     notes = (
         key for each in payloads for key, value in each.items() if not isinstance(value, float)
     )
     shown = [name for name in names if any(name in payload for payload in payloads)]
-    shown = [name for name in dict.fromkeys([*shown, *notes]) if name not in (*left_out, "id")]
+    shown = [name for name in dict.fromkeys([*shown, *notes]) if name not in left_out]
     return [{name: payload.get(name) for name in shown} for payload in payloads]
 
 

@@ -198,11 +198,11 @@ def write_rows(names: Sequence[str], rows: Sequence[dict[str, Any]], path: str |
 
 
 def table_format(path: str | Path) -> str:
-    if (format := choose_format(path)) not in FORMATS_WITH_PAYLOADS:
+    if _FORMAT_OF_SUFFIX.get(form_suffix(path) or ".csv") not in FORMATS_WITH_PAYLOADS:
         raise InputError(
             f"{path} cannot hold a table with names. End it in .csv, .jsonl or .parquet."
         )
-    return format
+    return choose_format(path)
 
 
 @contextmanager

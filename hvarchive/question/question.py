@@ -9,6 +9,7 @@ import math
 import sys
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
+from functools import cached_property
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -57,7 +58,7 @@ class Question:
     def judged_names(self) -> list[str]:
         return list(dict.fromkeys([*self.objectives, *(limit.name for limit in self.limits)]))
 
-    @property
+    @cached_property
     def reported_names(self) -> list[str]:
         """The numbers that a run must report."""
         return [n for n in self.formulas.inputs_of(self.judged_names) if n not in self.variables]
@@ -98,6 +99,7 @@ class Question:
             for name, value in payload.items()
             if is_finite(value) or (type(value) is bool and name in self.variables)
         }
+        numbers |= self._in_other_capitals(numbers)
         derived = self.formulas.derive(numbers)
         numbers, payload = numbers | derived, payload | derived
         limits = [limit for limit in self.limits if has_design or limit.name in numbers]
@@ -142,6 +144,15 @@ class Question:
         if not verdicts and violation > 0 and not self.judge(row, names).violation:
             row[_OWN_VIOLATION] = min(violation, sys.float_info.max)
         return row
+
+    def _in_other_capitals(self, numbers: Mapping[str, float]) -> dict[str, float]:
+        """As in a simulator's output, MASS stands for mass unless the study has both names."""
+        found = {}
+        for name in (name for name in self.reported_names if name not in numbers):
+            others = numbers.keys() - {*self.variables, *self.reported_names}
+            if len(same := [each for each in others if each.casefold() == name.casefold()]) == 1:
+                found[name] = numbers[same[0]]
+        return found
 
     def _excuse(self, lacking: list[str], numbers: Mapping[str, float]) -> dict[str, str]:
         inputs = self.formulas.inputs_of(lacking)

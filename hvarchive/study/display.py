@@ -13,7 +13,7 @@ from hvarchive.study.evaluation.job import Answer
 from hvarchive.terminal import ProgressLine
 from hvarchive.text import duration_text, printable
 
-_FAILURES_SHOWN = 5
+_FAILURES_SHOWN, _MANY_FAILURES = 5, 0.2
 _STDERR_LINES = 15
 _SILENT_SECONDS = 5.0
 
@@ -30,7 +30,8 @@ class Display:
     def __init__(self) -> None:
         self._line = ProgressLine()
         self._logged = -1
-        self._failures = self._retries = 0
+        self._failures = self._excused = self._retries = 0
+        self._last_failure: Failure | None = None
         self._has_progressed = True
 
     @contextmanager
@@ -64,7 +65,7 @@ class Display:
         self._write(f"hvarchive: {printable(text)}\n")
 
     def failure(self, failure: Failure) -> None:
-        self._failures += 1
+        self._failures, self._last_failure = self._failures + 1, failure
         if self._failures <= _FAILURES_SHOWN:
             rest = " Further failures are only counted." * (self._failures == _FAILURES_SHOWN)
             self.remark(f"evaluation {failure.id} failed: {failure.answer.error}.{rest}")
@@ -75,7 +76,19 @@ class Display:
             rest = " Further retries are not shown." * (self._retries == _FAILURES_SHOWN)
             self.remark(f"a run is repeated, since {answer.error}.{rest}")
 
+    def sum_up_failures(self, stored: int) -> None:
+        """Failures that come between successes are no streak, but may have one cause as well."""
+        failure, count = self._last_failure, self._failures - self._excused
+        if failure is not None and count >= max(_FAILURES_SHOWN, _MANY_FAILURES * stored):
+            self.explain(failure)
+            self.remark(
+                f"{count} of this run's evaluations failed. If their designs are not to blame, "
+                "run them again with --retry-failed. With too few licences or too little memory, "
+                "also give fewer --workers."
+            )
+
     def passed_outage(self, failures: int) -> None:
+        self._excused += failures
         self.remark(
             f"{failures} evaluations failed in a row, and one of them has now succeeded. That was "
             "an outage, so they are retracted and take no budget. If the simulator cannot serve "

@@ -11,7 +11,7 @@ from hvarchive.client.results import Snapshot, Status
 from hvarchive.errors import AccessError, InputError, UnknownArchiveError
 from hvarchive.names import default_names
 from hvarchive.protocol.limits import LEASE_SECONDS
-from hvarchive.question.question import Definition
+from hvarchive.question.question import SET_ASIDE, Definition
 from hvarchive.study.compatibility import (
     Difference,
     Effect,
@@ -97,6 +97,9 @@ class Joining:
         study = self._as_begun(study, recorded)
         current = definition_of(study, recorded)
         differences = list(differences_between(recorded, current))
+        if misfit := _misfit(self.client.status(), recorded):
+            text = f"the archive had been rebuilt with {misfit}, against the study file"
+            differences.append(Difference("objectives", text, Effect.JUDGED))
         if not differences and record.is_judged:
             return study, record.version
         failures = self._check(differences)
@@ -177,14 +180,17 @@ class Joining:
                 self.notify(f"the front may have designs that the study no longer allows. {remedy}")
             return False
         if differences and (status := self.client.status()).received:
-            lacking = (
-                f" {set_aside} of them lack a number that is needed now. They are set aside, and "
+            payloads = (each.payload for each in stored_evaluations(self.client))
+            reasons = (p[SET_ASIDE] for p in payloads if isinstance(p, dict) and SET_ASIDE in p)
+            lacking = set_aside and (
+                f" {set_aside} of them lack a number that is needed now (of the first, "
+                f"{next(reasons, '')}). They are set aside, and "
                 "come back if the question changes back."
             )
             self.notify(
                 f"{_listed_differences(differences)}. The "
                 f"{counted(status.received, 'stored evaluation')} were judged anew, and the front "
-                f"has {counted(status.size, 'design')}.{lacking if set_aside else ''}"
+                f"has {counted(status.size, 'design')}.{lacking or ''}"
             )
         return True
 

@@ -45,7 +45,7 @@ class Ending(Enum):
     EXHAUSTED = "Every possible design has been tried"
     NO_SEARCH = "This is how the study stands"
     FAILING = "The evaluations fail"
-    OUTAGE = "The simulator has stopped working"
+    OUTAGE = "The simulator is not working"
     INTERRUPTED = "The run was interrupted"
 
 
@@ -76,6 +76,7 @@ class StudyLoop:
     interrupted: threading.Event
 
     last_failure: Failure | None = None
+    stored: int = 0
     excused: int = 0
     _in_hand: Finished | None = None
     _started: int = 0
@@ -186,6 +187,7 @@ class StudyLoop:
             self.share.update(done=[plan.number])
         self._end(folder)
         self._durations.append(answer.seconds)
+        self.stored += 1
         if answer.error is None:
             self.check.succeeded(design)
             self.watch.succeeded(answer.values)

@@ -96,6 +96,11 @@ class OutageCheck:
     def succeeded(self, design: Design) -> None:
         self._successes += 1
         self._working.appendleft(design)
+        # Until now there was nothing to check a streak by.
+        if self._successes == 1 and not self.is_open:
+            streak = max(map(self._streak_around, self._failed), key=len, default=range(0))
+            if len(streak) >= SHORTEST_STREAK:
+                self._open(streak)
 
     def failed(self, rank: int, suspect: Suspect) -> None:
         self._failed[rank], self._failures = suspect, self._failures + 1

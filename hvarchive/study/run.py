@@ -2,6 +2,7 @@
 
 import math
 import os
+import shlex
 import time
 from collections.abc import Callable, Iterator
 from contextlib import ExitStack, closing, contextmanager
@@ -33,11 +34,11 @@ from hvarchive.study.importing import Import
 from hvarchive.study.interruption import Interruption
 from hvarchive.study.joining import Joining
 from hvarchive.study.loop import Ending, StudyLoop
-from hvarchive.study.reading.design_table import Row, read_design_table
+from hvarchive.study.reading.design_table import DesignTable, read_design_table
 from hvarchive.study.reading.evaluate_table import check_program
 from hvarchive.study.search import Search
 from hvarchive.study.share import Share
-from hvarchive.study.waiting import drop_void_plans, suggest
+from hvarchive.study.waiting import check_overwriting, drop_void_plans, suggest
 from hvarchive.study.watch import Watch
 from hvarchive.text import counted
 
@@ -71,8 +72,9 @@ class Options:
     has_dashboard: bool
     imports: list[Path]
     retries_failed: bool
-    # How many designs to suggest, and the file for them.
-    suggestions: tuple[int, str] | None
+    suggestions: int | None
+    # The file for the suggestions, or else for the front.
+    output: str | None
 
     @property
     def has_stop(self) -> bool:
@@ -100,7 +102,8 @@ def run_study(
     study: Study, options: Options, display: Display, announce: Callable[[dict[str, Any]], None]
 ) -> StudyResult:
     """`announce` gets what the user should know about the run, just before it starts."""
-    simulation = None if options.suggestions or options.evaluations == 0 else study.simulation
+    runs_nothing = options.suggestions is not None or options.evaluations == 0
+    simulation = None if runs_nothing else study.simulation
     if simulation and options.scheduler is None:
         check_program(simulation.evaluator)
     question, notify = study.question, display.remark
@@ -137,24 +140,29 @@ class _Run:
         self._stored = counted(status.received, "evaluation") if status.received else None
         self._search = Search(study.question, self._client, self._share, seed, display.remark)
 
-    def take_in(self, tables: dict[Path, list[Row]]) -> None:
+    def take_in(self, tables: dict[Path, DesignTable]) -> None:
         notify, runs_designs = self._display.remark, self._study.simulation is not None
         shared = self._client, self._share, self._study.question
-        for path, rows in tables.items():
+        for path, table in tables.items():
             imported = Import(*shared, runs_designs)
-            for row in rows:
+            for row in table.rows:
                 imported.add(row)
-            imported.store(path, self._connect, notify)
+            imported.store(path, self._connect)
+            for remark in imported.remarks(path, _study_flags(self._options)):
+                notify(remark)
         if self._options.retries_failed:
             retry_failed(*shared, notify)
+        output, is_for_suggestions = self._options.output, self._options.suggestions is not None
+        if output and (is_for_suggestions or (self._share.status().study or {}).get("by_hand")):
+            check_overwriting(output, *shared, is_for_suggestions)
         drop_void_plans(*shared, notify)
 
     def go_by_hand(self, announce: Callable[[dict[str, Any]], None]) -> StudyResult:
         options, notify = self._options, self._display.remark
         folders.make(self._folder)
         announce({"data": self._folder, "resumes from": self._stored})
-        if options.suggestions:
-            count, path = options.suggestions
+        if options.suggestions is not None:
+            count, path = options.suggestions, options.output or "-"
             suggest(self._client, self._share, self._search, count, path, options.budget, notify)
         return self._end(Ending.BUDGET if options.evaluations == 0 else Ending.NO_SEARCH)
 
@@ -190,6 +198,8 @@ class _Run:
             waiting = f"waiting for the daemon at {client.endpoint}. Evaluations under way go on."
             with self.interruption.deferred(), display.explaining_silence(waiting):
                 ending = loop.run()
+        if ending not in (Ending.FAILING, Ending.OUTAGE):
+            display.sum_up_failures(loop.stored)
         failure = loop.last_failure if ending in (Ending.FAILING, Ending.OUTAGE) else None
         return replace(self._end(ending), failure=failure, excused=loop.excused)
 
@@ -237,6 +247,14 @@ class _Run:
                 notice_at = math.inf
             if self.interruption.event.wait(0.1):
                 return
+
+
+def _study_flags(options: Options) -> str:
+    if options.connect is None:
+        return f" --data-dir {shlex.quote(str(options.data_dir))}"
+    # The text of a connection file has a secret key.
+    target = "FILE" if "{" in options.connect else shlex.quote(options.connect)
+    return f" --connect {target} --archive {options.archive}"
 
 
 def _http_token() -> str | None:

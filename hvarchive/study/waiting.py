@@ -1,7 +1,6 @@
 """The designs that wait: for a run, or for someone who tries them by hand."""
 
 from collections.abc import Callable
-from contextlib import suppress
 from pathlib import Path
 
 from hvarchive.client.client import Client
@@ -21,7 +20,7 @@ def drop_void_plans(
     client: Client, share: Share, question: Question, notify: Callable[[str], None]
 ) -> None:
     """A run may have been killed just after it stored a result, or the question has changed."""
-    if not (waiting := [plan for plan in share.record().planned if not plan.is_by_hand]):
+    if not (waiting := share.record().planned):
         return
     payloads = (each.payload for each in stored_evaluations(client) if not each.is_retracted)
     designs = filter(None, (design_in(payload, question) for payload in payloads))
@@ -35,7 +34,9 @@ def drop_void_plans(
     if void:
         share.update(done=void)
     if forbidden:
-        notify(f"the study no longer allows {counted(forbidden, 'design')} that waited for a run.")
+        notify(
+            f"the study no longer allows {counted(forbidden, 'design')} that waited for results."
+        )
 
 
 def suggest(
@@ -49,7 +50,6 @@ def suggest(
 ) -> None:
     """Write designs to try by hand, and remember them. With no `count`, write those again."""
     question, planned = search.question, share.record().planned
-    _spare_results_in(path, client, share, question)
     earlier = [plan.design for plan in planned if plan.is_by_hand]
     room = int(max(0, min(count, budget - share.status().received - len(earlier))))
     waiting = [plan for plan in planned if not plan.is_by_hand][:room]
@@ -74,15 +74,29 @@ def suggest(
         )
 
 
-def _spare_results_in(path: str, client: Client, share: Share, question: Question) -> None:
-    if path == "-" or not Path(path).is_file():
+def check_overwriting(
+    path: str, client: Client, share: Share, question: Question, is_for_suggestions: bool
+) -> None:
+    """Results that were written down by hand may have no other copy.
+
+    A front replaces any file but a sheet with the results of suggestions.
+    """
+    file = Path(path)
+    if not (file.is_file() and file.stat().st_size):
         return
-    trial = Import(client, share, question, runs_designs=False)
-    with suppress(InputError):
-        for row in read_design_table(Path(path), question, lambda remark: None):
-            trial.add(row)
-    if trial.has_new_results:
+    trial, remedy = Import(client, share, question, runs_designs=False), "Give -o another file."
+    try:
+        table = read_design_table(file, question, lambda remark: None)
+    except InputError as error:
+        if is_for_suggestions:
+            raise InputError(f"{path} is not overwritten. {remedy} As a table, {error}") from None
+        return
+    for row in table.rows:
+        trial.add(row)
+    if trial.answers_suggestions or (is_for_suggestions and trial.has_new_results):
         raise InputError(
             f"{path} has results that the study lacks, so it is not overwritten. "
             f"Add --import {path}, or give -o another file."
         )
+    if is_for_suggestions and (trial.unkept or table.left_out):
+        raise InputError(f"{path} has entries that the study lacks, so it stays. {remedy}")

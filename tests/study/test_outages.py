@@ -140,3 +140,16 @@ def test_the_streak_with_which_a_killed_run_ended_is_checked(joined):
     joined.client.push([[math.nan] * 2] * 4, failures)
     assert "That was an outage" in joined.run("--evaluations", 10)
     assert counts(joined) == (10, 0)
+
+
+def test_an_outage_before_the_first_success_is_found(joined):
+    joined.simulate(DOWN_BETWEEN % (0, 8))
+    assert "That was an outage" in joined.run("--evaluations", 12)
+    assert counts(joined) == (12, 0)
+
+
+def test_many_failures_between_successes_end_with_their_reason_and_a_remedy(joined):
+    joined.simulate('[ $(($(wc -l < started) % 2)) = 1 ] && echo "no licence" >&2 && exit 1')
+    printed = joined.run("--evaluations", 12)
+    assert "no licence" in printed
+    assert "6 of this run's evaluations failed" in printed

@@ -171,6 +171,8 @@ def test_our_own_exports_are_imported(begun, daemon, name):
     ("text", "words"),
     [
         ("n,cost,gain\n1,2,3\n", "no column for the variable x"),
+        ("x,n,values_0,values_1\n1,1,2,3\n", "but numbers under values_0, values_1"),
+        ("x,n,cost,gain\n1,1,2,3\n1,2\n", "save the table alone"),
         ("x,n,costs,gain\n1,1,2,3\n", "has no column cost, but has costs"),
         ("x,n,cost,gain\n1,1,2,3\n1,2,5 kg,3\n", "line 3: '5 kg' in column cost"),
         ("x,n,cost,gain\n1,1,2,3\nwide,2,5,3\n", "line 3: 'wide' in column x"),
@@ -223,3 +225,57 @@ def test_a_failed_experiment_ends_its_suggestion(joined):
         0,
         [],
     )
+
+
+@pytest.mark.parametrize(
+    ("row", "flags"),
+    [
+        ("0.5,2,1.5 kg,2,", ["--suggest", 1]),
+        (",2,1.5,2,", ["--suggest", 1]),
+        ("0.5,2,,,ordered", ["--suggest", 1]),
+        ("{design},1.5,2,", ["--evaluations", 0]),
+    ],
+)
+def test_a_sheet_with_entries_that_the_study_lacks_is_not_overwritten(joined, row, flags):
+    joined.run("--suggest", 1, "-o", todo := joined.folder / "todo.csv")
+    design = todo.read_text().splitlines()[1].removesuffix(",,")
+    todo.write_text(text := f"x,n,cost,gain,note\n{row.format(design=design)}\n")
+    assert "another file" in joined.run(*flags, "-o", todo, code=2)
+    assert todo.read_text() == text
+
+
+def test_retracted_rows_stay_out_and_the_line_that_is_shown_brings_them_back(joined):
+    (path := joined.folder / "old.csv").write_text("x,n,cost,gain\n0.5,2,0.5,2\n0.7,3,0.7,3\n")
+    joined.run("--import", path)
+    joined.client.retract(worker="import of old.csv")
+    printed = joined.run("--import", path)
+    assert "2 retracted earlier" in printed
+    assert run_command(*printed.split("`")[1].split()[1:]).returncode == 0
+    assert front_ids(joined) == [0, 1]
+
+
+def test_results_that_were_measured_apart_are_joined(joined):
+    for text in ("x,n,cost\n0.5,2,0.5\n", "x,n,gain\n0.5,2,2\n"):
+        (path := joined.folder / "old.csv").write_text(text)
+        joined.run("--import", path)
+    assert joined.client.snapshot().points.tolist() == [[0.5, 2]]
+    assert joined.client.status().received == 1
+
+
+def test_the_study_file_wins_over_a_rebuild_with_other_directions(begun):
+    first = front_ids(begun)
+    begun.client.rebuild(maximize=[True, True], reference="follow")
+    assert "against the study file" in begun.run("--evaluations", 25)
+    assert front_ids(begun) == first
+
+
+def test_a_failure_of_one_number_keeps_the_others_in_any_capitals(joined):
+    joined.edit("[evaluate]", LIMIT)
+    heat = "$([ $2 -gt 5 ] && echo nan || echo 1)"
+    joined.simulate(f'echo "cost = $1, gain = $2, NOISE = 3, heat = {heat}"; exit')
+    joined.run("--evaluations", 8)
+    assert joined.client.status().counts["invalid"]
+    joined.edit("heat = { at_most = 2 }", "noise = { at_most = 4 }")
+    joined.run("--evaluations", 8)
+    assert joined.client.status().counts["invalid"] == 0
+    assert "error" not in read_front(next(joined.data.glob("*/front.csv")))[0]

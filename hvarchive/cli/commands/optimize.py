@@ -159,7 +159,7 @@ def optimize(
     if connect is None and archive is not None:
         raise InputError("--archive goes with --connect. Give each study its own --data-dir.")
     is_in_data_dir = output is not None and Path(output).absolute().parent == data_dir.absolute()
-    suggestions = None if designs.suggest is None else (designs.suggest, output or "-")
+    suggestions = designs.suggest
     check_format = choose_format if suggestions is None else table_format
     check_format(Path(output).name if output and is_in_data_dir else output or "-")
     options = Options(
@@ -180,10 +180,11 @@ def optimize(
         imports=designs.imports or [],
         retries_failed=designs.retry_failed,
         suggestions=suggestions,
+        output=output,
     )
     is_piped = output == "-" or (suggestions is not None and output is None)
     report, display = sys.stderr if is_piped else sys.stdout, Display()
-    output = None if suggestions else output
+    output = output if suggestions is None else None
 
     def announce(facts: dict[str, Any]) -> None:
         with redirect_stdout(report), suppress(OSError):
@@ -256,7 +257,7 @@ def _all_failed(study: "Study", failure: "Failure") -> HvarchiveError:
 
 def _outage(failure: "Failure", excused: int) -> HvarchiveError:
     return HvarchiveError(
-        f"{excused} evaluations failed in a row, and so do designs that had succeeded. So the "
+        f"{excused} evaluations failed in a row, and so do designs that have results. So the "
         f"simulator is at fault, and not the designs. In the last, {failure.answer.error}. Those "
         "failures are retracted, and take no budget. Repair that, and run the same line again."
     )

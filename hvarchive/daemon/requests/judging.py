@@ -48,8 +48,9 @@ def settings_for(
     names = objectives_in_order(old, question)
     was, wanted = (_FILE_DEFAULTS | each.get("archive", {}) for each in (before, now))
     changed: dict[str, Any] = {key: wanted[key] for key in was if wanted[key] != was[key]}
-    if before["objectives"] != now["objectives"]:
-        maximize = [question.objectives[name] for name in names]
+    maximize = [question.objectives[name] for name in names]
+    # A rebuild may have given the archive other directions, and the study file wins.
+    if before["objectives"] != now["objectives"] or list(old.directions(len(names))) != maximize:
         changed |= {"names": names, "maximize": maximize, "reference": wanted["reference"]}
         old = replace(old, reference=FOLLOW, maximize=False, names=None, ideal=None, target=None)
     if isinstance(reference := changed.get("reference"), dict):

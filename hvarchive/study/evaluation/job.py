@@ -1,5 +1,6 @@
 """What a runner is told and what it answers. Both travel as lines of JSON."""
 
+from collections.abc import Mapping
 from dataclasses import dataclass, field
 from typing import Any
 
@@ -37,7 +38,7 @@ class Evaluator:
 
 @dataclass(frozen=True)
 class Answer:
-    """Either the finite numbers that were reported, or an `error` and the end of standard error."""
+    """The finite numbers that were reported. A failure has an `error`, and the end of `stderr`."""
 
     values: dict[str, float] = field(default_factory=dict)
     error: str | None = None
@@ -47,3 +48,6 @@ class Answer:
 
 class EvaluationError(Exception):
     """One evaluation failed. The message says why, and the study goes on."""
+
+    # If the run ended well and only some results are amiss, the others.
+    values: Mapping[str, float] = {}

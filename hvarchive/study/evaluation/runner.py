@@ -73,7 +73,8 @@ class Runner:
                     values = self._accepted(code, lambda: results.values(folder, {}))
         except (EvaluationError, OSError) as error:
             quoted = f"; its standard output says {reason!r}" if (reason := stdout.reason()) else ""
-            return Answer({}, f"{error}{quoted}", stderr.end(), time.monotonic() - started)
+            values = dict(error.values) if isinstance(error, EvaluationError) else {}
+            return Answer(values, f"{error}{quoted}", stderr.end(), time.monotonic() - started)
         return Answer(values, seconds=time.monotonic() - started)
 
     def end_child(self) -> None:

@@ -9,8 +9,15 @@ from pathlib import Path
 from typing import Any, NamedTuple
 
 from hvarchive.errors import InputError
-from hvarchive.files.reader import read_rows
-from hvarchive.files.text.cells import NumberStyle, is_meant_as_number, is_missing
+from hvarchive.files.columns import Column
+from hvarchive.files.reader import NamedRow, read_rows
+from hvarchive.files.text.cells import (
+    NumberStyle,
+    cell_text,
+    is_meant_as_number,
+    is_missing,
+    is_number,
+)
 from hvarchive.names import listing, named
 from hvarchive.question.question import ERROR, STDERR, VERDICT_KEYS, Question, is_failure, is_finite
 from hvarchive.question.variables import Choice, Range
@@ -32,18 +39,29 @@ class Row(NamedTuple):
     results: dict[str, Any]
 
 
-def read_design_table(path: Path, question: Question, notify: Callable[[str], None]) -> list[Row]:
+class DesignTable(NamedTuple):
+    rows: list[Row]
+    # How many more there were, which lack a variable.
+    left_out: int
+
+
+def read_design_table(path: Path, question: Question, notify: Callable[[str], None]) -> DesignTable:
     """Read the whole table, so that a fault in it is found before anything is stored."""
-    rows = list(islice(read_rows(path, notify), MOST_ROWS + 1))
+    try:
+        rows = list(islice(read_rows(path, lambda said: notify(_flagless(said))), MOST_ROWS + 1))
+    except InputError as error:
+        raise InputError(_flagless(str(error))) from None
     if len(rows) > MOST_ROWS:
         raise InputError(f"{path} has more than {MOST_ROWS:,} rows. Import it in parts.")
     if not rows:
-        return []
+        return DesignTable([], 0)
     labels = list(dict.fromkeys(label for row in rows for label in row.cells))
     variables, results = _match(question, labels, path)
     taken = {*variables.values(), *results.values(), *variables, *results, *VERDICT_KEYS}
     others = [each for each in labels if each not in taken and len(each) <= MOST_NAME_CHARACTERS]
     others = others[: max(0, MOST_NAMES - len(results))]
+    if not results:
+        _check_unnamed_results(path, question, others, rows)
     notify(_columns_used(path, question, variables | results, others))
     table, incomplete = [], []
     for place, cells, style in rows:
@@ -67,7 +85,34 @@ def read_design_table(path: Path, question: Question, notify: Callable[[str], No
         notify(
             f"left out {len(incomplete)} rows that lack a variable. The first is {incomplete[0]}."
         )
-    return table
+    return DesignTable(table, len(incomplete))
+
+
+def _flagless(text: str) -> str:
+    """The reader's remedies are flags of other commands."""
+    first, *rest = re.split(r"(?<=\.) (?=[A-Z])", text)
+    if " --" not in text:
+        return text
+    kept = [re.sub(r"[;,] [^;,]* --.*", ".", first), *(each for each in rest if " --" not in each)]
+    return " ".join([*kept, "To have it read otherwise, save the table alone, as CSV in UTF-8."])
+
+
+def _check_unnamed_results(
+    path: Path, question: Question, others: list[str], rows: list[NamedRow]
+) -> None:
+    """Results under other names would be simulated again."""
+    columns = (Column(name, [cell_text(row.cells.get(name)) for row in rows]) for name in others)
+    numeric = [
+        column.name
+        for column in columns
+        if any(map(is_number, column.cells)) and not column.is_bookkeeping()
+    ]
+    if (needed := question.reported_names) and len(numeric) >= min(2, len(needed)):
+        raise InputError(
+            f"{path} has no column for {listing(needed)}, but numbers under {listing(numeric)}; "
+            "nothing was imported. If those are the results, rename them. If the designs are "
+            "to be run, add an empty column for each result."
+        )
 
 
 def _match(

@@ -2,7 +2,7 @@
 
 import math
 import re
-from collections.abc import Iterable, Mapping, Sequence
+from collections.abc import Mapping, Sequence
 from itertools import islice
 from typing import Any
 
@@ -66,15 +66,18 @@ def bounded(readings: Mapping[Any, Reading], wanted: Sequence[str]) -> dict[str,
     return kept | dict(islice(others, max(0, MOST_NAMES - len(kept))))
 
 
-def checked(readings: Mapping[str, Reading], wanted: Iterable[str]) -> dict[str, float]:
+def checked(readings: Mapping[str, Reading], wanted: Sequence[str]) -> dict[str, float]:
     """Return the numbers, if each wanted name has one."""
+    numbers = {name: number for name, number in readings.items() if isinstance(number, float)}
+    faults = [f"{name} {readings[name]}" for name in wanted if isinstance(readings.get(name), str)]
     if missing := [name for name in wanted if name not in readings]:
         there = ", ".join(readings)[:200] or "nothing"
-        raise EvaluationError(f"the results lack {', '.join(missing)} (they have {there})")
-    for name in wanted:
-        if isinstance(readings[name], str):
-            raise EvaluationError(f"{name} {readings[name]}")
-    return {name: number for name, number in readings.items() if isinstance(number, float)}
+        faults.insert(0, f"the results lack {', '.join(missing)} (they have {there})")
+    if faults:
+        error = EvaluationError(faults[0])
+        error.values = numbers
+        raise error
+    return numbers
 
 
 def _is_name(name: Any) -> bool:
