@@ -119,7 +119,8 @@ class Climb:
 
     def _eased(self, values: tuple[float, float]) -> float:
         early, late = values
-        return late + (early - late) * min(1, _SHORT_STUDY / self._population.received) ** 2
+        shortness = _SHORT_STUDY / max(_SHORT_STUDY, self._population.received)
+        return late + (early - late) * shortness**2
 
     def _survey(
         self, designs: Rows, elite: Rows, front: Floats, random: Generator
@@ -176,9 +177,8 @@ class Climb:
     ) -> tuple[Floats, Way]:
         region, objectives = self._region, self._population.points.shape[1]
         leaps, nudges = self._success[Way.LEAP] ** 2, self._success[Way.NUDGE] ** 2
-        if random.random() < np.clip(
-            nudges / (leaps + nudges), self._eased(_LEAST_NUDGES), _MOST_NUDGES
-        ):
+        share = max(nudges / (leaps + nudges), self._eased(_LEAST_NUDGES))
+        if random.random() < min(share, _MOST_NUDGES):
             brood = nudge(region, _draw(near.parents, _NUDGES, random), near.mates, random)
             return brood[np.argsort(-score(brood), kind="stable")], Way.NUDGE
         parents = _draw(near.parents, int(self._eased(_CHILDREN)), random)
@@ -190,12 +190,8 @@ class Climb:
             picks = (_SURVIVORS * random.random(_BROOD) ** 2).astype(np.intp)
             mates, sliding = np.vstack([survivors, near.parents[:3]]), picks[:_SLIDES]
             uphill = near.surrogate.uphill(survivors)[:objectives, sliding]
-            young = np.vstack(
-                [
-                    slide(region, survivors[sliding], uphill, random),
-                    leap(region, survivors[picks[_SLIDES:]], mates, random),
-                ]
-            )
+            slid = slide(region, survivors[sliding], uphill, random)
+            young = np.vstack([slid, leap(region, survivors[picks[_SLIDES:]], mates, random)])
             brood, scores = np.vstack([brood, young]), np.append(scores, score(young))
         return brood[np.argsort(-scores, kind="stable")], Way.LEAP
 
@@ -221,9 +217,8 @@ def _scorer(
         scores: Floats = caution * chances.sum(axis=0)
         if log_gain is not None:
             means += distrust * deviations
-            expected, hoped = surrogate.unwarped(np.array([means, means - deviations]))[
-                :, :objectives
-            ]
+            expected = surrogate.unwarped(means)[:objectives]
+            hoped = surrogate.unwarped(means - deviations)[:objectives]
             scores += log_gain(expected, curiosity * (expected - hoped))
         return scores
 

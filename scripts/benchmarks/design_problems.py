@@ -157,16 +157,16 @@ _BEAM = [
 STANDARD = {
     "Welded beam": _from_pymoo("welded_beam", (40, 0.018), True),
     "Two-bar truss": _from_pymoo("truss2d", (0.057, 110_000), True),
-    "Car side impact": _from_pymoo("carside", (45, 4.05, 12.7)),
+    "Car side impact": _from_pymoo("carside", (45, 4.05, 12.7), True),
     "ZDT1, 30 variables": _from_pymoo("zdt1", (1.1, 4), True),
     "ZDT2, 10 variables": _from_pymoo("zdt2", (1.1, 4), n_var=10),
-    "ZDT3, 10 variables": _from_pymoo("zdt3", (1.1, 4), n_var=10),
+    "ZDT3, 10 variables": _from_pymoo("zdt3", (1.1, 4), True, n_var=10),
     "ZDT4, 10 variables": _from_pymoo("zdt4", (1.1, 60), True),
-    "DTLZ1, 7 variables": _from_pymoo("dtlz1", (100, 100, 100)),
+    "DTLZ1, 7 variables": _from_pymoo("dtlz1", (100, 100, 100), True),
     "DTLZ2, 10 variables": _from_pymoo("dtlz2", (1.1, 1.1, 1.1), True),
     "DTLZ7, 10 variables": _from_pymoo("dtlz7", (1.1, 1.1, 15)),
     "WFG4, 10 variables": _from_pymoo("wfg4", (2.2, 4.4, 6.6), True, n_var=10, n_obj=3),
-    "WFG9, 10 variables": _from_pymoo("wfg9", (2.2, 4.4), n_var=10, n_obj=2),
+    "WFG9, 10 variables": _from_pymoo("wfg9", (2.2, 4.4), True, n_var=10, n_obj=2),
 }
 FURTHER = {
     "RE21 four-bar truss": Problem(
@@ -191,6 +191,9 @@ FURTHER = {
     "BNH": _from_pymoo("bnh", (150, 55)),
     "SRN": _from_pymoo("srn", (245, 25)),
     "Kursawe": _from_pymoo("kursawe", (-13.9, 1.2)),
-    "TNK": _from_pymoo("tnk", (1.15, 1.15)),
+    "CTP1": _from_pymoo("ctp1", (1.1, 1.1)),
+    "MW7, 6 variables": _from_pymoo("mw7", (1.3, 1.3), n_var=6),
+    "DTLZ5, 10 variables": _from_pymoo("dtlz5", (0.8, 0.8, 1.1)),
+    "TNK": _from_pymoo("tnk", (1.15, 1.15), True),
     "Cantilever, with choices": Problem(_BEAM, _cantilever, (40, 150, 0.03)),
 }

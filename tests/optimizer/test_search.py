@@ -25,9 +25,9 @@ def bowl(design):
     return [first, 1 - math.sqrt(first) + sum((each - 0.3) ** 2 for each in others)]
 
 
-def run(archive, variables, evaluate, count, seed=1, enough=None):
+def run(archive, variables, evaluate, count, seed=1, enough=None, rules=()):
     """Keep four evaluations under way. `evaluate` returns the values and the violation."""
-    optimizer = Optimizer(archive, variables, seed)
+    optimizer = Optimizer(archive, variables, seed, rules)
     waiting, designs = deque(optimizer.ask() for _ in range(3)), []
     for _ in range(count):
         waiting.append(optimizer.ask())
@@ -153,6 +153,13 @@ def test_a_constraint_is_heeded_however_it_is_told(told):
     run(archive, CUBE, lambda x: (bowl(x), told(0.6 - x["x1"], next(counts))), 50)
     # The constraint lifts the front by 0.09.
     assert share(archive.points - [0, 0.09]) > 0.85
+
+
+def test_it_finds_a_front_on_the_boundary_of_its_rules():
+    archive, rules = Archive(), ["x1 + x2 + x3 + x4 + x5 == 1.5", "x1 >= 0.5"]
+    run(archive, CUBE, lambda design: (bowl(design), 0), 60, rules=rules)
+    # The best shares are 0.5 and four of 0.25, which lift the front by 0.05.
+    assert 0.95 < share(archive.points - [0, 0.05]) < 1
 
 
 def test_a_scout_gets_it_off_a_false_front():
