@@ -41,7 +41,20 @@ def payload_packer() -> msgpack.Packer:
     return msgpack.Packer(default=_plain)
 
 
-def pack_payloads(packer: msgpack.Packer, payloads: Sequence[Any]) -> list[bytes]:
+class PackedTable(Sequence[bytes]):
+    """Packed payloads of one size, which stay in one buffer."""
+
+    def __init__(self, rows: NDArray[np.void]) -> None:
+        self.rows = rows
+
+    def __len__(self) -> int:
+        return len(self.rows)
+
+    def __getitem__(self, row: Any) -> Any:
+        return PackedTable(self.rows[row]) if isinstance(row, slice) else self.rows[row].tobytes()
+
+
+def pack_payloads(packer: msgpack.Packer, payloads: Sequence[Any]) -> Sequence[bytes]:
     if isinstance(payloads, np.ndarray):
         if type(payloads) is np.ndarray and payloads.dtype.kind == "f" and payloads.ndim == 2:
             return _pack_vectors(packer, payloads)
@@ -57,7 +70,7 @@ def pack_payloads(packer: msgpack.Packer, payloads: Sequence[Any]) -> list[bytes
     return packed
 
 
-def _pack_vectors(packer: msgpack.Packer, vectors: NDArray[Any]) -> list[bytes]:
+def _pack_vectors(packer: msgpack.Packer, vectors: NDArray[Any]) -> PackedTable:
     """Pack the usual payloads, a table of decision vectors, without a Python float for each."""
     header = packer.pack_array_header(vectors.shape[1])
     cell = np.dtype([("marker", "u1"), ("value", ">f8")])
@@ -65,12 +78,19 @@ def _pack_vectors(packer: msgpack.Packer, vectors: NDArray[Any]) -> list[bytes]:
         len(vectors), [("header", f"V{len(header)}"), ("cells", cell, vectors.shape[1:])]
     )
     rows["header"], rows["cells"]["marker"], rows["cells"]["value"] = header, _DOUBLE, vectors
-    return list(rows.view(f"V{rows.itemsize}").tolist())
+    return PackedTable(rows.view(f"V{rows.itemsize}"))
 
 
 def join_payloads(packed: Sequence[bytes]) -> bytes:
     """Return one msgpack array of these packed values."""
-    return b"\xdd" + len(packed).to_bytes(4, "big") + b"".join(packed)
+    parts = [packed.rows.data] if isinstance(packed, PackedTable) else packed
+    return b"".join([b"\xdd", len(packed).to_bytes(4, "big"), *parts])
+
+
+def largest_payload(packed: Sequence[bytes]) -> int:
+    if isinstance(packed, PackedTable):
+        return packed.rows.itemsize
+    return max(map(len, packed), default=0)
 
 
 def shallow_parser(data: bytes, depth: int) -> msgpack.Unpacker:
@@ -231,7 +251,7 @@ def check_payload_count(found: int, points: int) -> None:
 
 
 def check_payload_sizes(packed: Sequence[bytes], limits: Limits) -> None:
-    if max(map(len, packed), default=0) > limits.payload_bytes:
+    if largest_payload(packed) > limits.payload_bytes:
         row = max(range(len(packed)), key=lambda row: len(packed[row]))
         raise limits.exceeded(
             "payload_bytes",

@@ -121,4 +121,6 @@ def test_a_table_of_vectors_packs_as_its_lists_would(shape, dtype):
     vectors = np.random.default_rng(0).random(shape).astype(dtype)[::-1]
     vectors[:, -1:] = 0
     expected = [msgpack.packb(row) for row in vectors.tolist()]
-    assert pack_payloads(payload_packer(), vectors) == expected
+    packed = pack_payloads(payload_packer(), vectors)
+    assert list(packed) == expected
+    assert msgpack.unpackb(join_payloads(packed[1:])) == vectors[1:].tolist()

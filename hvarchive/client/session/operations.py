@@ -104,10 +104,10 @@ class Session:
             pending = yield from self._read_rows(rows)
         except (UnreachableError, AccessError) as error:
             pending, unreachable = make_pending(rows, None, names_in(rows)), error
-        if (listed := read_payloads(payloads, len(pending.points))) is not None:
+        if (listed := read_payloads(payloads, pending.count)) is not None:
             pending.payloads = pack_payloads(self._packer, listed)
         if violations is not None:
-            pending.violations, vectors = read_constraints(violations, len(pending.points))
+            pending.violations, vectors = read_constraints(violations, pending.count)
             pending.constraints = pack_vectors(vectors)
         if unreachable is not None:
             unreachable.unsent = unsent_of([pending])
@@ -224,7 +224,7 @@ class Session:
         batch = pending.next_batch(limits)
         if not pending.is_all_batched:
             name = "batch_points" if pending.batched == limits.batch_points else "frame_bytes"
-            what = f"the known front has {len(pending.points)} points, and goes in one request"
+            what = f"the known front has {pending.count} points, and goes in one request"
             raise limits.exceeded(name, what, "Use fewer of them")
         return dict((yield from self.ask("indicators", **batch))["indicators"])
 

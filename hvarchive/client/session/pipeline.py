@@ -36,7 +36,7 @@ class Pipeline:
     @property
     def submitted_points(self) -> int:
         """How many points of `submit` are buffered or still without an acknowledgement."""
-        under_way = (len(p.points) - p.acknowledged for p in self.pushes if p.is_submitted)
+        under_way = (p.count - p.acknowledged for p in self.pushes if p.is_submitted)
         return sum(under_way) + (len(self.buffer.payloads) if self.buffer else 0)
 
     def add(self, pending: PendingPush) -> None:

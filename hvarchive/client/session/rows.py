@@ -18,6 +18,9 @@ from hvarchive.archive.settings import check_objectives
 from hvarchive.client.session.pending import Columns, PendingPush, Shape
 from hvarchive.engines.base import MAX_OBJECTIVES
 from hvarchive.names import find_all, label_text
+from hvarchive.protocol.arrays import pack_doubles, pack_point
+
+_ROW_TYPES = {list, tuple, np.ndarray}
 
 
 def as_rows(points: Any) -> Any:
@@ -39,8 +42,7 @@ def needs_archive_shape(rows: Any) -> bool:
     if type(rows) is np.ndarray:
         return rows.ndim == 1 or rows.dtype == object
     if type(rows) is list:
-        kinds = set(map(type, rows))
-        return not kinds <= {list, tuple, np.ndarray} and (
+        return not _ROW_TYPES.issuperset(map(type, rows)) and (
             is_one_value(rows[0])
             or any(isinstance(row, Mapping) or has_labels(row) for row in rows)
         )
@@ -54,6 +56,10 @@ def names_in(rows: Any) -> Columns:
 
 
 def make_pending(rows: Any, objectives: int | None, names: Sequence[str] | None) -> PendingPush:
+    if type(rows) is list and len(rows) == 1 and objectives is None:
+        values = plain_floats(rows[0])
+        if 0 < len(values) <= MAX_OBJECTIVES:
+            return PendingPush(pack_point(values), 1, len(values), None)
     table = read_points(rows, objectives, names)
     if len(table):
         check_objectives(table.shape[1])
@@ -62,7 +68,12 @@ def make_pending(rows: Any, objectives: int | None, names: Sequence[str] | None)
         if isinstance(rows, Table)
         else names_in(rows)
     )
-    return PendingPush(table, tuple(names) if names and is_by_name else None)
+    return PendingPush(
+        pack_doubles(table),
+        len(table),
+        table.shape[1],
+        tuple(names) if names and is_by_name else None,
+    )
 
 
 def restore_labels(points: list[Any], rows: Any) -> None:
@@ -83,7 +94,7 @@ def read_one_point(point: Any) -> tuple[Sequence[float], Shape]:
         return values, len(values)
     rows = [[point] if is_number(point) else point]
     pending = make_pending(rows, None, names_in(rows))
-    return pending.points[0].tolist(), pending.columns or pending.points.shape[1]
+    return pending.points[0].tolist(), pending.columns or pending.objectives
 
 
 def _is_vector(values: Any) -> bool:

@@ -1,6 +1,7 @@
 """The loop that carries frames between the sockets and the service, until a signal ends it."""
 
 import contextlib
+import itertools
 import math
 import signal
 import socket
@@ -22,10 +23,11 @@ from hvarchive.protocol.operations import Role
 
 # Plain integers, since arithmetic on pyzmq's enums costs more than a send.
 _DONTWAIT, _SEND_MORE = int(zmq.DONTWAIT), int(zmq.DONTWAIT | zmq.SNDMORE)
-_POLLIN = int(zmq.POLLIN)
+_POLLIN, _EVENTS = int(zmq.POLLIN), zmq.EVENTS
 _ADMIN = Role.ADMIN
-# `Socket.send` wraps this in Python, for options that replies do not use.
+# `Socket` wraps these in Python, for options that are not used here.
 _send_frame = zmq.backend.Socket.send
+_get_option: Any = zmq.backend.Socket.get
 
 _MAX_ENVELOPE_FRAMES = 8
 _READ_SECONDS = 0.01
@@ -139,9 +141,12 @@ class Loop:
         authenticator = None if source is self._sockets.publish else self._authenticator
         if source is self._sockets.requests:
             self._listened_at = now
-        while True:
+        for taken in itertools.count():
+            # A lone worker's request is the only one, and a failing read costs more than asking.
+            # In a crowd, asking would cost a system call for each.
+            if taken == 1 and not _get_option(source, _EVENTS) & _POLLIN:
+                return
             try:
-                # Asking first whether a message waits would cost a system call for each.
                 frame = source.recv(_DONTWAIT, copy=False)
             except zmq.Again:
                 return
