@@ -123,13 +123,6 @@ class Optimizer:
             self._stir(result.id)
         return result
 
-    def _withdraw(self, design: Mapping[str, Any]) -> None:
-        """Forget a design that was asked for and will not be told, so that it can come again."""
-        [key] = self._space.keys_of(self._space.numbers_of([design]))
-        with self._lock:
-            self._pending.pop(key, None)
-            self._lease.drop(key)
-
     def _catch_up(self) -> None:
         if self._population.update():
             self._search = Search(self._region, self._population)

@@ -22,6 +22,7 @@ from hvarchive.geometry.maxima import maxima
 from hvarchive.optimizer.exchange import REMEMBERED, Entry, ResultExchange
 from hvarchive.optimizer.margins import MOST_CONSTRAINTS, shortfalls
 from hvarchive.optimizer.space import Space
+from hvarchive.question.question import is_excluded
 
 _MOST_MEMBERS, _RECENT, _NEAREST_MISSES = 2000, 1000, 8
 # The members are read again after so many evaluations, or after a quarter of their number.
@@ -53,7 +54,7 @@ class Population:
     """evaluated: the keys of the designs that have been evaluated.
 
     received: how many evaluations the archive has had, whether or not their designs are known.
-    ids, units: each row's id in the table, and its design, or NaN if its payload holds none.
+    ids, units: each row's id in the table, and its design, or NaN if it has none to learn from.
     points, violations: its minimised result. Both are NaN for a failure or a penalty value,
         except that an infeasible design keeps its violation.
     reference: the archive's, minimised, if it is fixed. Results beyond it are worth nothing.
@@ -167,6 +168,7 @@ class Population:
         self.evaluated.update(self._space.keys_of(numbers[~np.isnan(numbers).any(axis=1)]))
         units = self._space.to_units(numbers)
         units[~(np.abs(units - 0.5) <= 0.5 + _MARGIN).all(axis=1)] = np.nan
+        units[[is_excluded(entry.payload) for entry in entries]] = np.nan
         points = read_points([entry.point for entry in entries], status.objectives, status.names)
         violations = np.array([entry.violation for entry in entries])
         told = np.column_stack([flip(points, status.maximize or False), violations])

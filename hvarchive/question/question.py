@@ -197,6 +197,13 @@ def is_failure(payload: Any) -> bool:
     return isinstance(payload, dict) and isinstance(payload.get(STDERR), str)
 
 
+def is_excluded(payload: Any) -> bool:
+    """Whether it is set aside or forbidden, which says nothing of the designs around it."""
+    return isinstance(payload, dict) and any(
+        isinstance(payload.get(key), str) for key in (SET_ASIDE, FORBIDDEN)
+    )
+
+
 def _text_under(key: str, row: Mapping[str, Any]) -> dict[str, str]:
     return {key: row[key]} if isinstance(row.get(key), str) else {}
 

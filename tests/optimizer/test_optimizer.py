@@ -136,13 +136,6 @@ def test_designs_under_way_elsewhere_are_left_to_the_others(share):
     assert texts([first.ask() for _ in range(20)]) == texts(asked[1::2])
 
 
-def test_a_withdrawn_design_is_proposed_again():
-    optimizer = Optimizer(Archive(), GRID)
-    designs = [optimizer.ask() for _ in ALL_OF_GRID]
-    optimizer._withdraw(designs[7])
-    assert optimizer.ask() == designs[7]
-
-
 def test_the_last_design_of_a_large_space_is_found(connect):
     client, variables = connect(), {name: {"low": 0, "high": 24, "integer": True} for name in "abc"}
     designs = [dict(zip("abc", row, strict=True)) for row in np.ndindex(25, 25, 25)]
@@ -186,6 +179,20 @@ def test_a_fresh_optimizer_reads_each_constraints_signed_value(share):
     fresh.ask()
     known = fresh._population.constraints_of(np.arange(6))
     np.testing.assert_equal(known, [[np.nan] * 2] * 3 + [[3, -4], [-5, -6], [-7, 8]])
+
+
+@pytest.mark.parametrize(
+    ("verdict", "point", "violation"),
+    [("set aside", [math.nan] * 2, 0), ("forbidden by", [1, 1], 1)],
+)
+def test_what_a_changed_question_excludes_is_neither_learnt_nor_repeated(
+    share, verdict, point, violation
+):
+    optimizer = Optimizer(share(), GRID)
+    for design in ALL_OF_GRID[1:]:
+        optimizer.tell(design, point, violation, notes={verdict: "a reason"})
+    assert optimizer.ask() == ALL_OF_GRID[0]
+    assert not len(optimizer._population.designs())
 
 
 def test_threads_share_an_optimizer(share):
