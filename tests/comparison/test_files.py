@@ -179,9 +179,8 @@ def test_the_report_never_takes_the_place_of_a_run(compare, write):
         compare("a.csv", "-o", "a.csv", text=True)
 
 
-@pytest.mark.parametrize("package", ["scipy", "plotly"])
-def test_a_missing_extra_is_named(compare, monkeypatch, package):
-    monkeypatch.setitem(sys.modules, package, None)
+def test_a_missing_extra_is_named(compare, monkeypatch):
+    monkeypatch.setitem(sys.modules, "plotly", None)
     with pytest.raises(MissingExtraError, match="'compare'"):
         compare("a.csv", text=True)
 

@@ -218,7 +218,6 @@ def test_refusals(read, data, complaint):
     [
         ("pyarrow", "parquet", "Parquet with an index"),
         ("python_calamine", "excel", "a workbook with an index"),
-        ("scipy.io", "matlab", "one matrix"),
     ],
 )
 def test_a_missing_extra_is_named(read, monkeypatch, module, extra, name):

@@ -89,7 +89,7 @@ def compare(
       hvarchive compare "old=old/*.csv" "new=new/*.csv" --columns cost,mass -r 100,5
       hvarchive compare all.csv --columns f1,f2 --group-column algorithm --run-column seed
     """
-    if not find_spec("scipy") or (report and not find_spec("plotly")):
+    if report and not find_spec("plotly"):
         raise MissingExtraError("compare")
     from hvarchive.comparison.measuring import measure
     from hvarchive.comparison.runs import RunGroups

@@ -22,7 +22,7 @@ from hvarchive.files.formats.columnar import BATCH_CELLS, is_numeric, open_colum
 from hvarchive.files.formats.json_rows import POINT_KEYS
 from hvarchive.files.hints import Hints
 from hvarchive.files.options import Notify, ReadOptions
-from hvarchive.files.sources import import_extra, library_faults
+from hvarchive.files.sources import library_faults
 from hvarchive.names import listing, named
 
 _OBJECTIVE_NAMES = (*POINT_KEYS, "fval", "fvals", "obj", "objs", "popobj")
@@ -53,7 +53,8 @@ def open_matlab(file: IO[bytes], source: str, options: ReadOptions, notify: Noti
             "with save('points.mat', '-v7'), or write the points with writematrix."
         )
     file.seek(0)
-    loadmat = import_extra("scipy.io", "matlab").loadmat
+    from scipy.io import loadmat
+
     with library_faults(source, "a MATLAB file"), warnings.catch_warnings(action="ignore"):
         found = dict(_matlab_variables(loadmat(file)))
         # Logical arrays come as bytes unless `mat_dtype` is set, which drops imaginary parts.
