@@ -23,4 +23,5 @@ def flip_point(point: Sequence[Any], maximize: Sequence[bool]) -> list[Any]:
 
 def nearest_floats(points: Any) -> Floats:
     """Exact fractions may lie beyond every double."""
-    return np.asarray(np.clip(points, -sys.float_info.max, sys.float_info.max), dtype=np.float64)
+    most = sys.float_info.max
+    return np.asarray(np.minimum(np.maximum(points, -most), most), dtype=np.float64)

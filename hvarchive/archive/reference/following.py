@@ -7,6 +7,7 @@ Until the first eviction the reference only widens. From then on it is fitted to
 """
 
 import math
+import sys
 from functools import reduce
 from operator import lt, or_
 from typing import Any, NamedTuple
@@ -87,9 +88,9 @@ def screen(
     """Make the engine stop at the rows that need a look, and return those with a penalty value."""
     if is_look_due(tally, engine):
         codes[codes == UNDECIDED] = UNLESS_NEW
+    if points.dtype != object and points.max() < min(engine.reference):
+        return None
     with np.errstate(invalid="ignore"):
-        if points.dtype != object and points.max() < min(engine.reference):
-            return None
         is_outside = points[:, 0] >= engine.reference[0]
         for axis in range(1, points.shape[1]):
             is_outside |= points[:, axis] >= engine.reference[axis]
@@ -199,7 +200,7 @@ def _fit(
         else:
             spared.remove(len(front) - 1)
             makes_room = False
-    ranges = 2 * np.minimum(core.worst / 2 - core.best / 2, np.finfo(float).max / 2)
+    ranges = 2 * np.minimum(core.worst / 2 - core.best / 2, sys.float_info.max / 2)
     notes = {
         "has_evicted": True,
         "spared": sorted(ids[spared].tolist()),
