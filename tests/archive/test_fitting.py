@@ -10,6 +10,7 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from hvarchive import Archive
+from hvarchive.archive.reference import crowding
 from tests.support import fronts, oracle
 from tests.support.studies import add_singly, nsga2_stream, share_of_fitted
 
@@ -200,3 +201,19 @@ def test_a_distant_reference_is_reported_only_where_it_costs_the_middle(
     assert status.too_distant == too_distant
     assert ("evicts the middle" in archive._repr_html_()) == bool(too_distant)
     assert (share_of_fitted(archive.points, stream, capacity, 1.1) < 0.95) == bool(too_distant)
+
+
+def test_the_report_of_a_distant_reference_follows_a_front_that_changes_its_shape(monkeypatch):
+    verdicts, judge = [], crowding.crowding_objectives
+    monkeypatch.setattr(
+        crowding, "crowding_objectives", lambda *front: verdicts.append(0) or judge(*front)
+    )
+    archive = Archive([100] * 3, 50)
+    for batch in np.array_split(fronts.advancing(20_000, 3, 50) + 2, 400):
+        archive.add_many(batch)
+        assert archive.status().too_distant is None
+    assert len(verdicts) < 100
+    for step, batch in enumerate(np.array_split(fronts.inverted(40_000, 3), 100)):
+        archive.add_many(batch + 1 - step / 1000)
+        status = archive.status()
+    assert status.too_distant == [0, 1, 2]

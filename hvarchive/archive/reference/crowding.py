@@ -13,8 +13,10 @@ from hvarchive.geometry.maxima import maxima
 # a member must be to stand in a corner.
 _CROWDING_MARGIN, _CORNER = 0.6, 0.25
 _CROWDED_RIM = 2 / 3
-# A full archive's size dips by up to this share, and as many new members call for a new verdict.
+# A full archive's size dips by up to this share.
 _SLACK = 0.1
+# A verdict lasts until the number accepted grows by this share, or by this many whole fronts.
+_NEW_SHARE, _MOST_TURNOVERS = 0.1, 10
 
 
 class CrowdingWatch:
@@ -29,7 +31,8 @@ class CrowdingWatch:
         size, capacity = len(engine), engine.capacity
         if capacity is None or size < (1 - _SLACK) * capacity or not counts[CROWDED]:
             return []
-        if engine is not self._engine or counts[ACCEPTED] - self._accepted > _SLACK * size:
+        lasts_for = min(_NEW_SHARE * self._accepted, _MOST_TURNOVERS * size)
+        if engine is not self._engine or counts[ACCEPTED] - self._accepted > lasts_for:
             front, reference = map(nearest_floats, (engine.members()[1], engine.reference))
             self._engine, self._accepted = engine, counts[ACCEPTED]
             self._objectives = crowding_objectives(front, reference)
