@@ -1,4 +1,4 @@
-"""Warnings that the designs do not reach the simulator as the log has them. Each comes once."""
+"""Warnings that the log may not hold what the simulator got, or what it gave. Each comes once."""
 
 import math
 import re
@@ -21,6 +21,7 @@ class Watch:
         self, question: Question, evaluator: Evaluator, warn: Callable[[str], None]
     ) -> None:
         self._question, self._warn = question, warn
+        self._placed = evaluator.places.keys() if evaluator.command else question.reported_names
         self._first_results: list[Mapping[str, float]] = []
         # By variable and format, until it has been warned of.
         self._placeholders = defaultdict[str, dict[str, Braces]](dict)
@@ -39,6 +40,8 @@ class Watch:
     def succeeded(self, values: Mapping[str, float]) -> None:
         if len(self._first_results) == SAME_RESULTS:
             return
+        if not self._first_results:
+            self._check_namesakes(values)
         self._first_results.append(values)
         wanted = self._question.reported_names
         same = [name for name in wanted if len({each[name] for each in self._first_results}) == 1]
@@ -50,6 +53,21 @@ class Watch:
                 f"{', '.join(f'{name} = {values[name]:g}' for name in same[:5])}. Check in an "
                 "evaluation's folder that the variables reach the simulator."
             )
+
+    def _check_namesakes(self, values: Mapping[str, float]) -> None:
+        """An echoed `mass = 1` is taken although `Final mass = 2` may be what is meant."""
+        wanted = self._question.reported_names
+        others = [name for name in values if name not in wanted]
+        for name in (name for name in wanted if name not in self._placed):
+            alike = re.compile(rf"(?:.*[ :])?{re.escape(name)}(?: [\[(].*)?", re.IGNORECASE)
+            for other in others:
+                if alike.fullmatch(other) and values[other] != values[name]:
+                    self._warn(
+                        f"{name} is taken as {values[name]:g}, but the simulator also reports "
+                        f"{other!r} as {values[other]:g}. If that is the result, give {name} a "
+                        "pattern in [results]."
+                    )
+                    break
 
     def _fault(self, name: str, value: float) -> str | None:
         texts = {found: spell(value, form) for form, found in self._placeholders[name].items()}

@@ -125,6 +125,21 @@ def test_first_designs_with_one_result_are_named_once(study, slope):
 
 
 @pytest.mark.parametrize(
+    ("other", "value", "is_named"),
+    [
+        *((other, 2, True) for other in ("Final cost", "Converged: cost", "cost [EUR]", "COST")),
+        *((other, 2, False) for other in ("cost 2", "cost of steel", "overcost")),
+        ("Final cost", 1, False),
+    ],
+)
+def test_another_line_that_may_be_the_result_is_named_once(study, other, value, is_named):
+    watch, warnings = watching(study)
+    for step in range(2):
+        watch.succeeded({"cost": 1, "gain": step, other: value})
+    assert [f"also reports {other!r} as 2" in each for each in warnings] == [True] * is_named
+
+
+@pytest.mark.parametrize(
     ("data", "copy"),
     [
         (array("h", range(1, 100)).tobytes(), None),

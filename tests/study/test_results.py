@@ -72,7 +72,14 @@ def check(expected, name, read, *arguments, **entries):
         '"b","a"\r\n9,9\r\n2,1\r\n',
         "# a [kg]\tb (Pa)\n----\n1\t2\nElapsed time\n",
         "| a | b |\n|---|---|\n| 1 | 2 |",
-        "a = 9\nb = 9\na b\n1 2\nc d\n3 4\n",
+        "a = 9\nb = 9\na b\n1 2\n\nc d\n3 4\n",
+        "a b\n1 2\nc d\n---\n3 4\n",
+        "a b\n1 2\nThe forces:\nc d\n3 4\n",
+        "a,b\n1,2\nc d\n3 4\n",
+        "n a b\n1 9 9\nWarning: step cut\n2 1 2",
+        "n a b\n1 9 9\n\nRefining the mesh\n2 1 2\nWriting final results",
+        "a,b\n9,9\nWriting checkpoint\n1,2",
+        "a [kg] = 1\nB (Pa): 2",
     ],
 )
 def test_the_forms_of_results(read, printed):
@@ -98,6 +105,12 @@ def test_the_forms_of_results(read, printed):
         ("a,b\n9,9\n1,", "b is ''"),
         ("a;b\n1,5;2", "a is '1,5'"),
         ("a b a\n1 2 3", "two columns"),
+        ("a b\n9 9\nc d\n1 2", "rows after 'c d'"),
+        ("a b\n9 9\n\nWriting checkpoint\n1 2", "another table"),
+        ("a b\n1 2\nThe final residuals:\n9 9", "another table"),
+        ("a [kg] = 1\na [lb] = 2.2\nb = 2", "could be"),
+        ("a [kg] = 9\na [kg] = nan\nb = 2", "a is NaN"),
+        ("a = 1.5kg\nb = 2", "put a space before it"),
     ],
 )
 def test_results_that_cannot_be_trusted(read, printed, reason):
@@ -140,6 +153,7 @@ def test_two_spellings_are_ambiguous(read):
 def test_every_other_number_is_kept_within_a_bound(read):
     printed = 'run time = 3 s\nodd = 1 2\n{"a": 1, "b": 2, "c": 4, "x": 9, "d": true, "\\ud800": 1}'
     assert read(printed) == {"a": 1, "b": 2, "c": 4, "run time": 3}
+    assert read("a = 1\nb = 2\nConverged: a = 3, b = 4")["Converged: a"] == 3
     assert read('{"c": 4}', []) == {"c": 4}
     flood = "".join(f"n{number} = {number}\n" for number in range(6000))
     values = read(f"a = 1\nb = 2\n{flood}{'long' * 40} = 1")
@@ -163,6 +177,15 @@ def test_what_a_function_returns_may_be_no_number(value):
         (r"m = (\d+)", "m = 1.5", "only a part"),
         (r"m.*?([\d.]+)", "m = -1.5", "only a part"),
         (r"m.*(\d+)", "m = 15", "only a part"),
+        (r"m =\s*(\S+)", "m = -1 234.5", "only a part"),
+        (r"m = ([\d.]+)", "m = 1,5", "only a part"),
+        (r"m = ([\d.]+)", "m = 1'234", "only a part"),
+        (r"m.*\s(\S+)", "m = 1 234.5", "only a part"),
+        (r"m = (\S+) \S+", "m = 1 234.5", 1),
+        (r"m = \d+ (\S+)", "m = 1 234.5", 234.5),
+        (r"m = (\S+)", "m = 1.5 234", 1.5),
+        (r"^ *(\S+)", "1 234.5", 1),
+        (r".* (\S+)$", "7 1 234.5", 234.5),
         (r"m = (\d+)?", "m = ", "not a number"),
         (r"m = (\S+)", "a = 1", "matches nothing"),
         (r"(?:\w+ ?)+= (\S+)", "a" * 60, "searches too long"),
@@ -187,6 +210,7 @@ def test_patterns(read, pattern, printed, expected, monkeypatch):
         (3, f"{POLAR} 2.0 0.44 0.005\n 4.0 0.71", "missing from the last row"),
         ("CL", "n CL\n1 9\nthe step was halved\n2 0.7\nElapsed 3.2\nn CD\n3 9", 0.7),
         ("CL", "n CL\n1 0.7\nother\n1 9 9\n1 9", 0.7),
+        ("CL", "n CL\n1 9\nWarning: slow\n2 0.7", 0.7),
         ("CL", "t CL\ns -\n1 0.7", 0.7),
         ("total mass", "case,total mass\nsteel,9\nalloy 2,1.5", 1.5),
         ("total mass", "n\ttotal mass\n1\t1.5\t", 1.5),

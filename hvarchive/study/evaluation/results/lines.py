@@ -61,6 +61,9 @@ class Lines:
         line = join_exponents(" ".join(line.split())) if len(line) < _LONGEST_LINE else ""
         if found := self._pair.fullmatch(line):
             rest = _REMARK.sub("", found[2])
+            # After a label, as in "Converged: mass = 2", the name is kept with that label.
+            if (inner := self._pair.fullmatch(rest)) and inner[1].casefold() in self._folded:
+                yield f"{found[1]}: {inner[1]}", _NEXT_PAIR.split(inner[2])[0]
             first, *others = _NEXT_PAIR.split(rest) if looks_numeric(rest) else [rest]
             yield found[1], first
             yield from ((pair[1], pair[2]) for pair in map(self._pair.fullmatch, others) if pair)
@@ -71,14 +74,17 @@ class Lines:
 
     def _note(self, name: str, reading: Reading, is_stated: bool) -> None:
         self.readings.pop(name, None)
-        is_wanted = name.casefold() in self._folded
+        is_wanted = self._is_wanted(name)
         if is_wanted or isinstance(reading, float):
             self.readings[name] = reading
         if is_wanted and is_stated:
             self.stated.add(name)
         if len(self.readings) > 2 * MOST_NAMES + len(self._folded):
-            others = (each for each in self.readings if each.casefold() not in self._folded)
+            others = (each for each in self.readings if not self._is_wanted(each))
             del self.readings[next(others, name)]
+
+    def _is_wanted(self, name: str) -> bool:
+        return not self._folded.isdisjoint([name.casefold(), tables.without_units(name).casefold()])
 
     def _names_all(self, cells: list[str]) -> bool:
         is_text = not any(

@@ -47,7 +47,10 @@ def read_start(text: str) -> Reading:
     first, _, rest = text.partition(" ")
     if looks_numeric(first) and _CONTINUATION.match(rest):
         return f"is {text!r:.80}, which is not plainly one number"
-    return read_value(re.sub(r"[,;](?![-+.\d]).*", "", first))
+    reading = read_value(first := re.sub(r"[,;](?![-+.\d]).*", "", first))
+    if isinstance(reading, str) and re.fullmatch(r"[-+]?[\d.]+[^\W\d]+", first):
+        return f"{reading}. If that ends in a unit, put a space before it"
+    return reading
 
 
 def join_exponents(text: str) -> str:

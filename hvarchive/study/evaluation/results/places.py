@@ -13,6 +13,10 @@ from hvarchive.study.evaluation.results.numbers import Reading, join_exponents, 
 SEARCH_SECONDS = 3.0
 
 _GOES_ON = re.compile(r"\.?\d|\.?[eEdD][-+]?\d| {1,3}[eEdD][-+]\d")
+# After a name, a space or a comma among digits is part of one number. In a row it parts two.
+_AFTER_A_NAME = re.compile(r"(?:[=:]|[^\W\d]) *[-+]?$")
+_GROUPED = re.compile(r"\d{1,3}(?:[ '\u00a0\u2009\u202f]\d{3})+(?!\d)|\d+,\d")
+_FIRST_GROUP = re.compile(r"(?<![\d.])\d{1,3}[ ',\u00a0\u2009\u202f]$")
 
 
 class Place:
@@ -57,12 +61,25 @@ class _Pattern(Place):
         # A pattern such as -(\S+) drops the sign on purpose.
         leading = "0123456789." + "-" * (not re.search(r"-\??\(", self._pattern.pattern))
         is_tail = taken[:1] in set("0123456789.") and text[begin - 1 : begin] in set(leading)
-        if is_tail or (taken[-1:] in set("0123456789.") and _GOES_ON.match(text, end)):
+        is_head = taken[-1:] in set("0123456789.") and _GOES_ON.match(text, end)
+        if is_tail or is_head or self._splits_groups(found):
             around = text[max(0, begin - 20) : end + 20]
             return (
                 f"has a pattern that takes {taken!r:.40}, only a part of the number in {around!r}"
             )
         return read_value(join_exponents(taken).strip().rstrip(",;"))
+
+    def _splits_groups(self, found: re.Match[str]) -> bool:
+        """Tell whether it takes a part of 1 250.5, and does not itself describe the rest."""
+        text, (begin, end) = found.string, found.span(1)
+        start = begin + text.startswith(("-", "+"), begin)
+        earlier = _FIRST_GROUP.search(text, max(0, begin - 5), begin)
+        if earlier and re.search(r"\.[*+]", self._pattern.pattern):
+            start = earlier.start()
+        if not (number := _GROUPED.match(text, start)):
+            return False
+        is_split = start < begin or found.end() == end < number.end()
+        return is_split and bool(_AFTER_A_NAME.search(text, max(0, start - 80), start))
 
 
 class _NamedColumn(Place):

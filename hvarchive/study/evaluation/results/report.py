@@ -9,6 +9,7 @@ from typing import Any
 from hvarchive.study.evaluation.job import EvaluationError
 from hvarchive.study.evaluation.results.lines import Lines
 from hvarchive.study.evaluation.results.numbers import Reading, read_value
+from hvarchive.study.evaluation.results.tables import without_units
 
 _MOST_ATTEMPTS = 200
 _DECODER = json.JSONDecoder()
@@ -54,11 +55,11 @@ class Report:
         return own | {name: reading for name, reading in others.items() if name not in own}
 
     def _spellings(self, name: str) -> list[str]:
-        """MASS stands for mass only if that has no line, and the study has no MASS of its own."""
+        """MASS or mass [kg] stands for mass if that has no line, and is not itself in the study."""
         if name in self._lines.readings:
             return [name]
         folded, names = name.casefold(), self._lines.readings.keys() - self._taken
-        return sorted(each for each in names if each.casefold() == folded)
+        return sorted(each for each in names if without_units(each).casefold() == folded)
 
     def _is_echo(self, later: dict[str, Reading]) -> bool:
         """Tell whether the lines after the object replace it. They may only sum it up."""
