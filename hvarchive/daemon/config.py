@@ -57,6 +57,7 @@ class Config:
     keys: Path | None
     log_format: str
     limits: Limits
+    is_log_size_given: bool
     # By name, only the settings that the user gave: no other can contradict a stored archive.
     archives: dict[str, dict[str, Any]]
 
@@ -85,6 +86,7 @@ class Config:
             keys=Path(daemon["keys"]).expanduser() if "keys" in daemon else None,
             log_format=daemon.get("log_format", "text"),
             limits=limits,
+            is_log_size_given="log_bytes" in given_limits,
             archives=_read_archives(tables, limits),
         )
         fixed = [e for e in (config.bind, config.publish, config.pull) if e and e[-2:] != ":*"]

@@ -5,6 +5,7 @@ import logging
 import resource
 import shlex
 from collections.abc import Callable, Iterable
+from dataclasses import replace
 from importlib import import_module
 
 from hvarchive.access.keyring import Admission, Keyring
@@ -15,7 +16,9 @@ from hvarchive.daemon.transport.authentication import CurveAuthenticator
 from hvarchive.daemon.transport.loop import Loop, Waker
 from hvarchive.daemon.transport.sockets import open_sockets
 from hvarchive.protocol.endpoints import local_endpoint
-from hvarchive.store.folder import note_user, open_store
+from hvarchive.protocol.limits import MIB, Limits
+from hvarchive.store.folder import DATABASE_NAME, note_user, open_store, stored_bytes
+from hvarchive.store.store import Store
 
 _OPEN_FILES = 16_384
 # Requests would load these on first use, which fails once connections have taken every descriptor.
@@ -57,7 +60,7 @@ def serve(
         note_user(config.data_dir, local_endpoint(str(endpoints["bind"])), config.keys is not None)
         flags = f" --data-dir {shlex.quote(str(config.data_dir))}" if is_passing else ""
         context = Context(
-            config.limits,
+            limits_for(config, store),
             endpoints,
             flags,
             offload=waker.offload,
@@ -71,6 +74,20 @@ def serve(
         on_ready(endpoints)
         Loop(service, sockets, waker, authenticator).run()
     log.info("stopped")
+
+
+def limits_for(config: Config, store: Store) -> Limits:
+    """A start without the log's size must not thin a log that was allowed to grow larger."""
+    size = config.limits.log_bytes
+    if config.is_log_size_given or stored_bytes(config.data_dir / DATABASE_NAME) <= size:
+        return config.limits
+    largest = max((each.log_totals.bytes for each in store.load().values()), default=0)
+    if largest > size:
+        # By doublings, so that further starts do not raise it again.
+        size <<= ((largest - 1) // size).bit_length()
+        message = "a log already takes %d MiB, so each may take %d MiB. Choose with --log-size"
+        log.warning(message, largest // MIB, size // MIB)
+    return replace(config.limits, log_bytes=size)
 
 
 def _allow_many_connections() -> None:

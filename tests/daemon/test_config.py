@@ -1,5 +1,6 @@
 import re
 import tomllib
+from dataclasses import replace
 from pathlib import Path
 
 import pytest
@@ -7,7 +8,10 @@ import pytest
 from hvarchive import InputError
 from hvarchive.archive.settings import Settings
 from hvarchive.daemon.config import Config, read_config_file
+from hvarchive.daemon.server import limits_for
 from hvarchive.protocol.limits import Limits
+from hvarchive.store.folder import open_store
+from tests.support.daemon import Daemon
 
 EXAMPLE = Path(__file__).parents[2] / "config" / "hvarchive.toml"
 
@@ -77,3 +81,15 @@ def test_only_a_dashboard_that_was_asked_for_is_required(tmp_path):
 def test_insecure_allows_any_address(tmp_path):
     config = load(tmp_path, "[daemon]\nbind = 'tcp://0.0.0.0:7000'\ninsecure = true\nhttp = false")
     assert (config.publish, config.http) == ("tcp://0.0.0.0:7001", None)
+
+
+@pytest.mark.parametrize(
+    ("usual", "is_given", "expected"), [(1, False, 4), (1, True, 1), (4, False, 4), (8, False, 8)]
+)
+def test_a_start_without_a_size_leaves_room_for_the_stored_log(tmp_path, usual, is_given, expected):
+    with Daemon(tmp_path) as daemon, daemon.client() as client:
+        client.push([[row, row] for row in range(30)], [bytes(100_000)] * 30)
+    tables = {"daemon": {"data_dir": str(daemon.data_dir)}, "limits": {"log_bytes": f"{usual}MiB"}}
+    config = replace(Config.from_tables(tables), is_log_size_given=is_given)
+    with open_store(config.data_dir) as store:
+        assert limits_for(config, store).log_bytes == expected * 2**20
