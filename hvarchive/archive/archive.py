@@ -427,7 +427,9 @@ class Archive:
         with self._lock, HeldInterrupt():
             point_id = read_count(id, "id", 0)
             if point_id >= self._state.tally.next_id or not self._state.remove(point_id):
-                raise InputError(f"no member has the id {id}; it may have left. Take one of `ids`.")
+                raise InputError(
+                    f"no member has the id {id}; it may have left. Look at the members again."
+                )
 
     def resize(self, capacity: int | None) -> None:
         """Set the capacity, and evict the member that contributes least until the rest fit.

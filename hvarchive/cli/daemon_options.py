@@ -8,6 +8,7 @@ from typing import TYPE_CHECKING, Annotated, Any, ClassVar, Self
 import typer
 
 from hvarchive.archive.declaration import DeclaredSettings, is_derived
+from hvarchive.cli.file_options import remark
 from hvarchive.cli.values import Maximize, parse_list, parse_maximize, parse_point
 from hvarchive.errors import InputError
 from hvarchive.store import check_platform
@@ -94,7 +95,7 @@ class DaemonOrFolder(Daemon):
         check_platform()
         from hvarchive.daemon.visiting import visiting
 
-        endpoint = self._stack.enter_context(visiting(self.data_dir.expanduser()))
+        endpoint = self._stack.enter_context(visiting(self.data_dir.expanduser(), remark))
         return replace(self, connect=endpoint)
 
     def __exit__(self, *exception: object) -> None:
@@ -107,8 +108,11 @@ class TargetOrFolder(Target, DaemonOrFolder):
 
 
 def parse_reference(text: str) -> str | list[float]:
-    word = text.strip().lower()
-    return word if is_derived(word) else list(parse_point(text))
+    if is_derived(word := text.strip().lower()):
+        return word
+    if word.isalpha():
+        raise InputError(f'the reference must be follow, auto or a point like "1 1", not {text!r}.')
+    return list(parse_point(text, "the reference"))
 
 
 def parse_capacity(text: str) -> int | None:

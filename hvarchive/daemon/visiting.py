@@ -4,19 +4,19 @@ import json
 import os
 import socket
 import tempfile
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from contextlib import contextmanager, suppress
 from pathlib import Path
 
 from hvarchive.daemon.child import running_daemon
 from hvarchive.errors import InputError, StorageError
-from hvarchive.store.folder import DATABASE_NAME, LOCK_NAME, is_in_use
+from hvarchive.store.folder import DATABASE_NAME, LOCK_NAME, is_in_use, needs_upgrade
 
 _NOTE_BYTES = 4096
 
 
 @contextmanager
-def visiting(folder: Path) -> Iterator[str]:
+def visiting(folder: Path, notify: Callable[[str], None]) -> Iterator[str]:
     """Give the endpoint of the folder's daemon. If it has none, one runs during the block."""
     if not os.path.exists(folder / DATABASE_NAME):  # noqa: PTH110 (A name may be too long.)
         raise InputError(
@@ -25,10 +25,13 @@ def visiting(folder: Path) -> Iterator[str]:
     if endpoint := endpoint_of_user(folder):
         yield endpoint
         return
+    is_old = needs_upgrade(folder)
     # Only this user can reach a socket in a private folder, as only they can read the data.
     with tempfile.TemporaryDirectory(prefix="hvarchive-") as private:
         table = {"data_dir": str(folder), "bind": f"ipc://{private}/daemon", "http": False}
         with running_daemon({"daemon": table}, is_quiet=True) as endpoint:
+            if is_old:
+                notify(f"{folder} is now upgraded, so earlier versions can no longer open it.")
             yield endpoint
 
 

@@ -15,7 +15,7 @@ from hvarchive.errors import StorageError
 from hvarchive.protocol.limits import Limits
 from hvarchive.store.checksums import damaged
 from hvarchive.store.migration import migrate
-from hvarchive.store.schema import check_schema, create_schema
+from hvarchive.store.schema import VERSION, check_schema, create_schema, version_of
 from hvarchive.store.space import trim_reserve
 from hvarchive.store.store import Store
 from hvarchive.store.watermark import Watermark, check_watermark
@@ -59,6 +59,14 @@ def open_store(folder: Path, log_bytes: int = _DEFAULT_LOG_BYTES) -> Iterator[St
         except (OSError, sqlite3.Error) as error:
             raise unusable(folder, error) from error
         yield store
+
+
+def needs_upgrade(folder: Path) -> bool:
+    """Tell whether opening the folder would put it beyond an earlier version's reach."""
+    path = folder / DATABASE_NAME
+    with suppress(OSError, StorageError), lock_folder(folder), read_store(path, False) as store:
+        return version_of(store.connection) < VERSION
+    return False
 
 
 def _clear_scratch(folder: Path) -> None:

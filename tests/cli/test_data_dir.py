@@ -2,6 +2,8 @@
 
 import csv
 import json
+import shutil
+from pathlib import Path
 
 import pandas as pd
 
@@ -34,6 +36,25 @@ def test_a_folder_is_read_and_corrected_with_and_without_its_daemon(tmp_path):
         for name in ("log.csv", "log.parquet"):
             assert daemon.run("push", tmp_path / name, "--archive", "copy").returncode == 0
         assert client.evaluations().payloads == PAYLOADS[:2] * 2
+
+
+def test_the_upgrade_of_an_old_folder_is_announced_once(tmp_path):
+    old = shutil.copytree(
+        Path(__file__).parents[1] / "fixtures/protocol-1-store-2/data", tmp_path / "d"
+    )
+    runs = [run_command("list", "--data-dir", old) for _ in range(2)]
+    assert [(run.returncode, "now upgraded" in run.stderr) for run in runs] == [
+        (0, True),
+        (0, False),
+    ]
+
+
+def test_objectives_without_names_go_by_those_that_are_shown(tmp_path):
+    with Daemon(tmp_path) as daemon, daemon.client() as client:
+        client.push([[1, 3], [3, 1]])
+        assert daemon.run("rebuild", "--maximize", "f2").returncode == 0
+        assert client.status().maximize == [False, True]
+        assert "follow, auto" in daemon.run("set-reference", "folow").stderr
 
 
 def test_a_mistyped_folder_is_not_made(tmp_path):

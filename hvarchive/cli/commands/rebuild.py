@@ -12,6 +12,7 @@ from hvarchive.cli.file_options import remark
 from hvarchive.cli.option_groups import with_option_groups
 from hvarchive.cli.values import Maximize, MaximizeCommand, parse_maximize
 from hvarchive.errors import HvarchiveError
+from hvarchive.names import default_names
 from hvarchive.terminal import ProgressLine
 from hvarchive.text import counted
 
@@ -83,7 +84,8 @@ def rebuild(
         status = client.status()
         corner = None if reference is None else options.parse_reference(reference)
         bound = ... if capacity is None else options.parse_capacity(capacity)
-        directions = maximize and parse_maximize(maximize, status.objectives, status.names)
+        names = status.names or default_names(status.objectives or 0)
+        directions = maximize and parse_maximize(maximize, status.objectives, names)
         with _showing_progress(target):
             result = client.rebuild(corner, bound, directions)
         _report(client, result)
