@@ -36,7 +36,7 @@ echo "{\\"cost\\": $1, \\"gain\\": $2}"
 
 
 def read_log(folder):
-    with visiting(folder) as endpoint, Client(endpoint) as client:
+    with visiting(folder, print) as endpoint, Client(endpoint) as client:
         return client.evaluations()
 
 
