@@ -77,3 +77,9 @@ def test_only_the_plot_needs_plotly(monkeypatch):
     assert "<table>" in archive._repr_html_()
     with pytest.raises(MissingExtraError, match="dashboard"):
         archive.plot()
+
+
+def test_the_one_accurate_model_is_drawn():
+    archive = Archive()
+    archive.add_many([[1000, 0.9], [1001, 0.899], [6738415, 0.05]])
+    assert 0.05 in {value for trace in archive.plot().data for value in trace.y}

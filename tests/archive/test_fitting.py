@@ -172,11 +172,10 @@ def test_penalties_late_in_a_long_warm_up_are_counted():
     assert (archive.status().penalties, max(archive.reference) < 2) == (7, True)
 
 
-def test_the_one_accurate_model_is_picked_and_drawn():
+def test_the_one_accurate_model_is_picked():
     archive = Archive()
     archive.add_many([[1000, 0.9], [1001, 0.899], [6738415, 0.05]])
     assert archive.pick(weights=[0, 1]) == 2
-    assert 0.05 in {value for trace in archive.plot().data for value in trace.y}
 
 
 @pytest.mark.parametrize(
