@@ -1,28 +1,25 @@
 """Writing points so that the reader gets the same points and payloads back, with no flags."""
 
-import bz2
 import csv
-import gzip
 import io
-import lzma
 import math
-import secrets
 import sys
-from collections.abc import Callable, Iterable, Iterator, Sequence
+from collections.abc import Iterable, Iterator, Sequence
 from contextlib import contextmanager
 from dataclasses import dataclass
 from datetime import UTC, datetime
 from functools import lru_cache
 from itertools import chain
 from pathlib import Path
-from typing import IO, Any, Protocol
+from typing import Any, Protocol
 
 import numpy as np
 from numpy.typing import NDArray
 
-from hvarchive.errors import HvarchiveError, InputError
+from hvarchive.errors import InputError
 from hvarchive.files.formats import exported, parquet
 from hvarchive.files.formats.payload_columns import PayloadColumns
+from hvarchive.files.output import is_standard_output, output_file
 from hvarchive.files.sources import form_suffix
 from hvarchive.files.text.cells import FORMULA_INSIDE, protect_text, protected_value
 from hvarchive.names import default_names
@@ -41,11 +38,6 @@ _FORMAT_OF_SUFFIX = {
     ".npy": "npy",
     ".txt": "plain",
     ".dat": "plain",
-}
-_COMPRESSORS: dict[str, Callable[[IO[bytes], str], Any]] = {
-    ".gz": gzip.open,
-    ".xz": lzma.open,
-    ".bz2": bz2.open,
 }
 
 
@@ -92,14 +84,14 @@ def choose_format(path: str | Path | None, format: str | None = None) -> str:
 
     Call it before long work, so that a wrong name, or a missing folder or extra, is refused early.
     """
-    if not _is_standard_output(path) and not Path(str(path)).parent.is_dir():
+    if not is_standard_output(path) and not Path(str(path)).parent.is_dir():
         raise InputError(f"cannot write {path}: its folder does not exist.")
     format = _format_by_name(path) if format is None else format.lower()
     if format not in FORMATS:
         raise InputError(f"--format takes {', '.join(FORMATS)}, not {format!r}.")
     if format == "parquet":
         parquet.arrow()
-    if format in ("npy", "parquet") and _is_standard_output(path) and sys.stdout.isatty():
+    if format in ("npy", "parquet") and is_standard_output(path) and sys.stdout.isatty():
         raise InputError(f"{format} is binary. Give a file name, or redirect the output.")
     return format
 
@@ -182,19 +174,17 @@ def write_evaluations(
 
 def write_rows(names: Sequence[str], rows: Sequence[dict[str, Any]], path: str | Path) -> None:
     """Write a plain table, whose cells are empty where a row lacks a name."""
-    format, cells = table_format(path), [[row.get(name) for name in names] for row in rows]
+    format, whole = table_format(path), [{name: row.get(name) for name in names} for row in rows]
     with output_file(path) as file:
         if format == "parquet":
-            whole = [dict(zip(names, row, strict=True)) for row in cells]
             columns = parquet.view_columns(PayloadColumns([], whole), whole)
             empty = parquet.arrow().nulls(len(rows), "float64")
             parquet.write_tables(file, [{name: columns.get(name, empty) for name in names}], {})
         elif format == "jsonl":
-            records = (dict(zip(names, row, strict=True)) for row in cells)
-            file.writelines(f"{exported.to_json(record)}\n".encode() for record in records)
+            file.writelines(f"{exported.to_json(row)}\n".encode() for row in whole)
         else:
-            safe = ([_one_cell(v) if isinstance(v, str) else v for v in r] for r in [names, *cells])
-            file.writelines(f"{_csv_line(list(map(_cell, row)))}\n".encode() for row in safe)
+            lines = [names, *([row[name] for name in names] for row in whole)]
+            file.writelines(f"{_csv_line(_shown_cells(line))}\n".encode() for line in lines)
 
 
 def table_format(path: str | Path) -> str:
@@ -213,47 +203,6 @@ def _refusing_deep_payloads() -> Iterator[None]:
         raise InputError(
             "a payload is nested too deeply to write. Use --format plain for the points alone."
         ) from None
-
-
-@contextmanager
-def output_file(path: str | Path | None) -> Iterator[IO[bytes]]:
-    """Open a file that appears whole or not at all; None and "-" are standard output."""
-    if _is_standard_output(path):
-        sys.stdout.flush()
-        yield sys.stdout.buffer
-        sys.stdout.buffer.flush()
-        return
-    target = Path(str(path))
-    compressor = _COMPRESSORS.get(target.suffix.lower())
-    # A device or a named pipe cannot be replaced, and a link must keep pointing at its file.
-    is_special = target.exists() and not target.is_file()
-    target = target if is_special else target.resolve()
-    # Writers on several machines may share the folder, and have the same process id.
-    draft_name = f".{target.name:.50}.{secrets.token_hex(8)}.part"
-    draft = target if is_special else target.with_name(draft_name)
-    try:
-        with draft.open("wb") as file:
-            if compressor:
-                with compressor(file, "wb") as compressed:
-                    yield compressed
-            else:
-                yield file
-        if not is_special:
-            if target.exists():
-                draft.chmod(target.stat().st_mode)
-            draft.replace(target)
-    except HvarchiveError:
-        # A daemon that goes away while its log is written raises an OSError too.
-        raise
-    except OSError as error:
-        raise InputError(f"cannot write {path}: {error.strerror}.") from None
-    finally:
-        if not is_special and draft.exists():
-            draft.unlink()
-
-
-def _is_standard_output(path: str | Path | None) -> bool:
-    return path is None or str(path) == "-"
 
 
 def _stated(maximize: Sequence[bool] | None) -> list[bool]:
@@ -395,9 +344,13 @@ def _one_cell(text: str) -> str:
     return FORMULA_INSIDE.sub(";'", printable(text)).strip()
 
 
+def _shown_cells(values: Iterable[Any]) -> list[str]:
+    return [_cell(_one_cell(value) if isinstance(value, str) else value) for value in values]
+
+
 def _with_json(view: PayloadColumns, payload: Any) -> list[str]:
-    values = [_one_cell(v) if isinstance(v, str) else v for v in view.values_of(payload)]
-    return [*map(_cell, values), "" if payload is None else exported.to_json(payload)]
+    whole = "" if payload is None else exported.to_json(payload)
+    return [*_shown_cells(view.values_of(payload)), whole]
 
 
 def _csv_line(cells: Sequence[str]) -> str:

@@ -8,7 +8,8 @@ from hypothesis import example, given, settings
 from hypothesis import strategies as st
 
 from hvarchive import InputError
-from hvarchive.files.writers import Front, output_file, write_points
+from hvarchive.files.output import output_file
+from hvarchive.files.writers import Front, write_points
 from tests.support.point_files import read_all
 
 texts = st.text(max_size=6) | st.text("=+-@'\",;\n\t #1.", max_size=5)

@@ -162,7 +162,7 @@ def _print(comparison: "Comparison") -> None:
 
 def _write_report(comparison: "Comparison", path: str) -> None:
     from hvarchive.dashboard.comparing.report import report_html
-    from hvarchive.files.writers import output_file
+    from hvarchive.files.output import output_file
 
     html = report_html(comparison)
     with output_file(path) as stream:

@@ -77,8 +77,8 @@ def hv(
       hvarchive hv --columns cost,yield --maximize yield -r 100,0 trials.csv
       hvarchive hv --columns cost,mass --constraints "stress<=250,margin>=0" designs.xlsx
     """
+    from hvarchive.files.output import output_file
     from hvarchive.files.sets import default_reference, read_whole_files
-    from hvarchive.files.writers import output_file
 
     corner: Sequence[float] | None = None if reference is None else parse_point(reference)
     options = layout.for_points(len(corner) if corner else None, maximize is not None)

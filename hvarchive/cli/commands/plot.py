@@ -48,7 +48,7 @@ def plot(
       hvarchive plot --archive nsga2 --compare random
     """
     from hvarchive.dashboard.report import report_html
-    from hvarchive.files.writers import output_file
+    from hvarchive.files.output import output_file
 
     if file and output:
         raise InputError("give the file once: as an argument, or with --output.")
