@@ -64,8 +64,8 @@ def open_store(folder: Path, log_bytes: int = _DEFAULT_LOG_BYTES) -> Iterator[St
 def needs_upgrade(folder: Path) -> bool:
     """Tell whether opening the folder would put it beyond an earlier version's reach."""
     path = folder / DATABASE_NAME
-    with suppress(OSError, StorageError), lock_folder(folder), read_store(path, False) as store:
-        return version_of(store.connection) < VERSION
+    with suppress(OSError, StorageError), lock_folder(folder), _reading(path) as connection:
+        return version_of(connection) < VERSION
     return False
 
 
@@ -147,6 +147,13 @@ def _warn_of_network(folder: Path) -> None:
 @contextmanager
 def read_store(path: Path, with_log: bool = True) -> Iterator[Store]:
     """Open a database that no daemon is using, check its structure, and change no file."""
+    with _reading(path) as connection:
+        check_schema(connection, str(path), with_log)
+        yield Store(connection, str(path))
+
+
+@contextmanager
+def _reading(path: Path) -> Iterator[sqlite3.Connection]:
     if not path.stat().st_size:
         raise damaged(str(path), "it is empty")
     # An ordinary connection would make files beside the database, and move the -wal into it.
@@ -158,8 +165,7 @@ def read_store(path: Path, with_log: bool = True) -> Iterator[Store]:
             closing(sqlite3.connect(address, uri=True, isolation_level=None)) as connection,
         ):
             connection.execute("PRAGMA locking_mode = EXCLUSIVE")
-            check_schema(connection, str(path), with_log)
-            yield Store(connection, str(path))
+            yield connection
     except (sqlite3.DatabaseError, UnicodeDecodeError) as error:
         raise damaged(str(path), error) from error
 
