@@ -14,10 +14,11 @@ from collections.abc import Callable, Iterator, Sequence
 from contextlib import contextmanager
 from dataclasses import dataclass, replace
 from pathlib import Path
-from typing import TYPE_CHECKING, Annotated, Any, ClassVar, NamedTuple
+from typing import TYPE_CHECKING, Annotated, ClassVar, NamedTuple
 
 import typer
 
+from hvarchive.cli.option_groups import option
 from hvarchive.cli.values import parse_list
 from hvarchive.errors import InputError
 from hvarchive.files.options import WHITE_SPACE, Notify, ReadOptions
@@ -43,10 +44,6 @@ Files = Annotated[
 ]
 
 
-def _option(flags: str, metavar: str | None, text: str, **settings: Any) -> Any:
-    return typer.Option(*flags.split(), metavar=metavar, help=text, show_default=False, **settings)
-
-
 @dataclass(frozen=True)
 class FileOptions:
     """The flags that say how to read the files, as they were typed."""
@@ -55,7 +52,7 @@ class FileOptions:
 
     columns: Annotated[
         str | None,
-        _option(
+        option(
             "--columns",
             "LIST",
             "The objectives, by name or by position from 1: cost,mass or 2,3 or 2-4. "
@@ -64,7 +61,7 @@ class FileOptions:
     ] = None
     constraints: Annotated[
         list[str] | None,
-        _option(
+        option(
             "--constraints",
             "LIST",
             'Limits that a feasible row meets, in quotes: "stress<=250,margin>=0". '
@@ -73,27 +70,25 @@ class FileOptions:
     ] = None
     feasible: Annotated[
         list[str] | None,
-        _option("--feasible", "COLUMN", "A column that says true or 1 for a feasible row."),
+        option("--feasible", "COLUMN", "A column that says true or 1 for a feasible row."),
     ] = None
     delimiter: Annotated[
         str | None,
-        _option("--delimiter", "CHAR", "What separates values: a character, tab or space."),
+        option("--delimiter", "CHAR", "What separates values: a character, tab or space."),
     ] = None
     decimal: Annotated[
-        str | None, _option("--decimal", "MARK", "The decimal mark: point or comma.")
+        str | None, option("--decimal", "MARK", "The decimal mark: point or comma.")
     ] = None
     header: Annotated[
-        bool | None, _option("--header/--no-header", None, "Whether a line names the columns.")
+        bool | None, option("--header/--no-header", None, "Whether a line names the columns.")
     ] = None
-    skip_rows: Annotated[int, _option("--skip-rows", "N", "Ignore the first N lines.", min=0)] = 0
+    skip_rows: Annotated[int, option("--skip-rows", "N", "Ignore the first N lines.", min=0)] = 0
     encoding: Annotated[
-        str | None, _option("--encoding", "NAME", "The text's encoding, such as cp1251.")
+        str | None, option("--encoding", "NAME", "The text's encoding, such as cp1251.")
     ] = None
     sheet: Annotated[
         str | None,
-        _option(
-            "--sheet --array", "NAME", "The sheet of a workbook, or the array of .npz or .mat."
-        ),
+        option("--sheet --array", "NAME", "The sheet of a workbook, or the array of .npz or .mat."),
     ] = None
 
     def for_points(self, objectives: int | None, has_directions: bool = False) -> ReadOptions:
@@ -126,11 +121,11 @@ class ArchiveFileOptions(FileOptions):
 
     negate: Annotated[
         bool,
-        _option("--negate", None, "Negate what the file optimises in the other direction."),
+        option("--negate", None, "Negate what the file optimises in the other direction."),
     ] = False
     ignore_directions: Annotated[
         bool,
-        _option("--ignore-directions", None, "Take a file of the other direction as it is."),
+        option("--ignore-directions", None, "Take a file of the other direction as it is."),
     ] = False
 
     def for_archive(self, status: "Status") -> ReadOptions:

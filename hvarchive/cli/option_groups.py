@@ -19,10 +19,15 @@ from collections.abc import Callable
 from contextlib import AbstractContextManager, ExitStack
 from typing import Annotated, Any, TypeVar, get_args, get_origin
 
+import typer
 from typer.models import ParameterInfo
 
 _Result = TypeVar("_Result")
 _KEYWORD_ONLY = inspect.Parameter.KEYWORD_ONLY
+
+
+def option(flags: str, metavar: str | None, text: str, **settings: Any) -> Any:
+    return typer.Option(*flags.split(), metavar=metavar, help=text, show_default=False, **settings)
 
 
 def with_option_groups(command: Callable[..., _Result]) -> Callable[..., _Result]:

@@ -9,6 +9,7 @@ from hvarchive.files.writers import Front, write_points
 from hvarchive.question.question import ERROR, STDERR
 from hvarchive.study.definition import Study
 from hvarchive.study.run import StudyResult
+from hvarchive.study.stored import failure_count, set_aside_count
 from hvarchive.text import counted
 
 _ROWS_SHOWN = 20
@@ -55,10 +56,10 @@ def print_front(
     study: Study, result: StudyResult, rows: list[dict[str, Any]], path: str | None
 ) -> None:
     status = result.front.status
-    unfinished, set_aside = status.study or {}, (status.study or {}).get("set_aside", 0)
+    unfinished = status.study or {}
     counts = status.counts | {
-        "invalid": status.counts["invalid"] - set_aside,
-        "set aside": set_aside,
+        "invalid": failure_count(status),
+        "set aside": set_aside_count(status),
     }
     told = f" ({counts_text(counts)})" if status.received else ""
     print(f"\n{result.ending.value} after {counted(status.received, 'evaluation')}{told}.")

@@ -17,6 +17,8 @@ BATCH_WINDOW = 8
 MAX_CONSTRAINTS = 1000
 HEARTBEAT_SECONDS = 1.0
 LEASE_SECONDS, MAX_LEASED_DESIGNS = 12.0, 1000
+# Of a study's evaluations under way, its status lists so many.
+RUNNING_SHOWN = 20
 
 # The part of a frame that is kept for everything but points, violations and payloads.
 FRAME_RESERVE_BYTES = 32 * KIB

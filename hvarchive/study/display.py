@@ -10,6 +10,7 @@ from pathlib import Path
 
 from hvarchive.client.results import Status
 from hvarchive.study.evaluation.job import Answer
+from hvarchive.study.stored import failure_count
 from hvarchive.terminal import ProgressLine
 from hvarchive.text import duration_text, printable
 
@@ -115,7 +116,7 @@ class Display:
 
 def progress_text(status: Status, budget: float, under_way: int, left: float) -> str:
     total = f"/{budget:.0f}" if budget < math.inf else ""
-    failed = status.counts["invalid"] - (status.study or {}).get("set_aside", 0)
+    failed = failure_count(status)
     least = status.least_violating
     parts = [
         f"{status.received}{total} done",

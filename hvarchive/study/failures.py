@@ -8,7 +8,7 @@ from hvarchive.question.question import Question
 from hvarchive.study.evaluation.job import Design
 from hvarchive.study.outage import PROBES, OutageCheck, Suspect
 from hvarchive.study.share import Share
-from hvarchive.study.stored import design_in, key_of, stored_evaluations
+from hvarchive.study.stored import design_in, failure_count, key_of, stored_evaluations
 from hvarchive.text import counted
 
 # The daemon keeps no more designs waiting.
@@ -21,7 +21,7 @@ def outage_check(
 ) -> OutageCheck:
     """Take up the streak with which an earlier run has ended, unless that was checked."""
     status, earlier = share.status(), deque[Suspect](maxlen=_MOST_SUSPECTS)
-    failures = status.counts["invalid"] - (status.study or {}).get("set_aside", 0)
+    failures = failure_count(status)
     if failures > 0 and not share.other_runs:
         blamed_until = share.record().blamed_until
         for each in stored_evaluations(client):

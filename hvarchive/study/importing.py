@@ -22,7 +22,14 @@ from hvarchive.question.variables import Choice
 from hvarchive.study.evaluation.job import Design
 from hvarchive.study.reading.design_table import Row
 from hvarchive.study.share import Plan, Share
-from hvarchive.study.stored import IMPORTER, Stored, design_in, key_of, stored_evaluations
+from hvarchive.study.stored import (
+    IMPORTER,
+    Stored,
+    design_in,
+    key_of,
+    set_aside_count,
+    stored_evaluations,
+)
 from hvarchive.text import counted
 
 # A laboratory may set a real variable this share of its range away from a suggestion.
@@ -57,7 +64,7 @@ class Import:
         self._share, self._question, self._runs_designs = share, question, runs_designs
         status = share.status()
         self._names = status.names or list(question.objectives)
-        self._set_aside = (status.study or {}).get("set_aside", 0)
+        self._set_aside = set_aside_count(status)
         self._plans = {key_of(plan.design): plan for plan in share.record().planned}
         self._suggestions = [key for key, plan in self._plans.items() if plan.is_by_hand]
         self._known = defaultdict[Any, list[_Known]](list)

@@ -7,6 +7,7 @@ from dataclasses import dataclass
 from typing import Any
 
 from hvarchive.client.client import Client
+from hvarchive.client.replaying import dropped_count
 from hvarchive.client.results import Snapshot, Status
 from hvarchive.errors import AccessError, InputError, UnknownArchiveError
 from hvarchive.names import default_names
@@ -155,7 +156,7 @@ class Joining:
                 has_results |= not each.has_failed
                 failures += [each.id] * (not each.is_retracted)
         status = self.client.status()
-        if has_results or (status.log or {}).get("dropped") or self._has_other_runs():
+        if has_results or dropped_count(status) or self._has_other_runs():
             remedy = f"Change it back, or start a new study with another {self.elsewhere}."
             if is_only_simulation:
                 remedy += " If the simulation still gives the same results, add --same-simulation."

@@ -15,11 +15,9 @@ from hvarchive.client.results import Status
 from hvarchive.errors import HvarchiveError, ProtocolError, UnknownArchiveError
 from hvarchive.optimizer.lease import DaemonLease
 from hvarchive.protocol.codec import Message
-from hvarchive.protocol.limits import MAX_LEASED_DESIGNS
+from hvarchive.protocol.limits import MAX_LEASED_DESIGNS, RUNNING_SHOWN
 from hvarchive.question.question import Definition
 from hvarchive.study.evaluation.job import Design
-
-_RUNNING_SHOWN = 20
 
 
 class Plan(NamedTuple):
@@ -168,7 +166,7 @@ class Share(DaemonLease):
         designs = [*self._planned_designs(), *super()._statement()["designs"]]
         return {
             "designs": designs[:MAX_LEASED_DESIGNS],
-            "running": [[each.design, now - each.started_at] for each in running[:_RUNNING_SHOWN]],
+            "running": [[each.design, now - each.started_at] for each in running[:RUNNING_SHOWN]],
             "taken": [plan.number for plan in plans if plan],
             "holds": len(running) + self._is_granted,
             "seconds_left": self.seconds_left if self.seconds_left < math.inf else None,

@@ -5,6 +5,7 @@ from collections.abc import Iterator
 from typing import Any, NamedTuple
 
 from hvarchive.client.client import Client
+from hvarchive.client.results import Status
 from hvarchive.question.question import VERDICT_KEYS, Question
 from hvarchive.study.evaluation.job import Design
 
@@ -38,6 +39,15 @@ def stored_evaluations(client: Client) -> Iterator[Stored]:
         are_retracted = (outcome == "retracted" for outcome in log.outcomes)
         yield from map(Stored, *numbers, log.payloads, are_retracted, are_imported)
         start = log.next
+
+
+def set_aside_count(status: Status) -> int:
+    return int((status.study or {}).get("set_aside", 0))
+
+
+def failure_count(status: Status) -> int:
+    """What is set aside is logged as invalid too, though its run succeeded."""
+    return status.counts["invalid"] - set_aside_count(status)
 
 
 def design_in(payload: Any, question: Question) -> Design | None:

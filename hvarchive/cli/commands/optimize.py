@@ -10,7 +10,7 @@ from typing import TYPE_CHECKING, Annotated, Any
 import typer
 
 from hvarchive.archive.declaration import DEFAULT_MIN_GAIN
-from hvarchive.cli.option_groups import with_option_groups
+from hvarchive.cli.option_groups import option, with_option_groups
 from hvarchive.cli.reports import print_table
 from hvarchive.errors import HvarchiveError, InputError
 from hvarchive.store import check_platform
@@ -24,10 +24,6 @@ app = typer.Typer()
 _UNIT_SECONDS = {"": 1, "s": 1, "m": 60, "min": 60, "h": 3600, "d": 86400}
 
 
-def _text(flag: str, metavar: str, text: str) -> Any:
-    return typer.Option(*flag.split(), metavar=metavar, help=text)
-
-
 @dataclass(frozen=True)
 class Stopping:
     """The first of these that is reached ends the run."""
@@ -39,7 +35,7 @@ class Stopping:
         ),
     ] = None
     time_limit: Annotated[
-        str | None, _text("--time-limit", "TIME", "End this run after 90s, 30m, 12h or 2d.")
+        str | None, option("--time-limit", "TIME", "End this run after 90s, 30m, 12h or 2d.")
     ] = None
     window: Annotated[
         int | None,
@@ -57,7 +53,7 @@ class Designs:
 
     imports: Annotated[
         list[Path] | None,
-        _text("--import", "FILE", "Store a table's results. Its rows without any are run first."),
+        option("--import", "FILE", "Store a table's results. Its rows without any are run first."),
     ] = None
     suggest: Annotated[
         int | None,
@@ -74,10 +70,10 @@ class OwnDaemon:
 
     bind: Annotated[
         str | None,
-        _text("--bind", "ENDPOINT", "Where the daemon listens. Default: a free port on loopback."),
+        option("--bind", "ENDPOINT", "Where the daemon listens. Default: a free port on loopback."),
     ] = None
     keys: Annotated[
-        str | None, _text("--keys", "DIR", "Admit only the keys of this `hvarchive keys` folder.")
+        str | None, option("--keys", "DIR", "Admit only the keys of this `hvarchive keys` folder.")
     ] = None
     insecure: Annotated[
         bool, typer.Option("--insecure", help="Allow listening beyond this machine, open to all.")
@@ -100,11 +96,11 @@ def optimize(
     ] = None,
     data_dir: Annotated[
         Path | None,
-        _text("--data-dir", "DIR", "The data folder. Default: NAME-data, beside NAME.toml."),
+        option("--data-dir", "DIR", "The data folder. Default: NAME-data, beside NAME.toml."),
     ] = None,
     output: Annotated[
         str | None,
-        _text("--output -o", "FILE", "For the front. Default: front.csv in the data folder."),
+        option("--output -o", "FILE", "For the front. Default: front.csv in the data folder."),
     ] = None,
     same_simulation: Annotated[
         bool,
@@ -112,18 +108,18 @@ def optimize(
     ] = False,
     http: Annotated[
         str | None,
-        _text("--http", "HOST:PORT", "The dashboard. Default: 127.0.0.1:8755, or a free port."),
+        option("--http", "HOST:PORT", "The dashboard. Default: 127.0.0.1:8755, or a free port."),
     ] = None,
     no_http: Annotated[bool, typer.Option("--no-http", help="Start no dashboard.")] = False,
     scheduler: Annotated[
-        str | None, _text("--scheduler", "ADDRESS", "Evaluate on this Dask scheduler's workers.")
+        str | None, option("--scheduler", "ADDRESS", "Evaluate on this Dask scheduler's workers.")
     ] = None,
     connect: Annotated[
         str | None,
-        _text("--connect", "ENDPOINT|FILE", "Join a running daemon, and share its budget."),
+        option("--connect", "ENDPOINT|FILE", "Join a running daemon, and share its budget."),
     ] = None,
     archive: Annotated[
-        str | None, _text("--archive", "NAME", "With --connect, the study's archive.")
+        str | None, option("--archive", "NAME", "With --connect, the study's archive.")
     ] = None,
     *,
     designs: Designs,

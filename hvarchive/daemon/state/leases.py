@@ -12,11 +12,11 @@ from typing import Any
 from hvarchive.daemon.state.study import StudyRecord
 from hvarchive.errors import LimitError, ProtocolError
 from hvarchive.protocol.codec import Message, encode
-from hvarchive.protocol.limits import LEASE_SECONDS, MAX_LEASED_DESIGNS, MIB
+from hvarchive.protocol.limits import LEASE_SECONDS, MAX_LEASED_DESIGNS, MIB, RUNNING_SHOWN
 
 MAX_LEASES, MAX_LEASE_BYTES = 10_000, 64 * MIB
 
-_RUNNING_SHOWN, _SHOWN_BYTES = 20, 4096
+_SHOWN_BYTES = 4096
 
 
 @dataclass(slots=True)
@@ -101,7 +101,7 @@ class Leases:
             "seconds_left": max(left, default=None),
             "runs": len(runs),
             "under_way": sum(lease.holds or 0 for lease in runs.values()),
-            "running": running[:_RUNNING_SHOWN],
+            "running": running[:RUNNING_SHOWN],
             "queued": len(study.planned) - by_hand,
             "by_hand": by_hand,
             "set_aside": study.facts.set_aside,
@@ -120,7 +120,7 @@ def _read(asked: Message, now: float) -> _Lease:
         raise ProtocolError(
             "'designs' must hold maps, 'running' pairs of a map and seconds, and 'taken' numbers"
         )
-    shown = [each for each in running[:_RUNNING_SHOWN] if len(encode(each)) <= _SHOWN_BYTES]
+    shown = [each for each in running[:RUNNING_SHOWN] if len(encode(each)) <= _SHOWN_BYTES]
     size = len(encode([designs, shown, taken]))
     return _Lease(now, asked.get("holds"), designs, shown, taken, asked.get("seconds_left"), size)
 
